@@ -7,7 +7,7 @@ PYTEST := -m pytest --numprocesses 3 --dist worksteal
 # The quick tests also run on these two. Debian 12's own Python is the oldest that is supported.
 OLDEST_PYTHON ?= /usr/bin/python3
 NEWEST_PYTHON ?= $(shell .ci/newest-python)
-NOT_QUICK := %/__pycache__/ tests/bench/ tests/data/ tests/deploy/ tests/system/
+NOT_QUICK := %/__pycache__/ tests/data/ tests/deploy/ tests/system/
 QUICK_TESTS := $(filter-out $(NOT_QUICK),$(wildcard tests/*/ tests/test_*.py)) \
 	tests/system/test_embedded.py tests/system/test_main_job.py
 
@@ -47,11 +47,11 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 bench: $(VENV)/.test $(VENV)/exporter/.installed
-	$(BIN)/python -m tests.bench.speed
-	$(BIN)/python -m tests.bench.watch
+	$(BIN)/python -m bench.speed
+	$(BIN)/python -m bench.watch
 
 soak: $(VENV)/.test
-	$(BIN)/python -m tests.bench.soak
+	$(BIN)/python -m bench.soak
 
 clean:
 	rm -rf $(VENV) dist

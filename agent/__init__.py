@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from agent.errors import UserError
 
 if TYPE_CHECKING:
-    from agent.monitor.chart import Chart, Result
+    from agent.chart import Chart, Result
 
 __all__ = ["Chart", "Result", "UserError"]
 
@@ -13,7 +13,7 @@ __all__ = ["Chart", "Result", "UserError"]
 def __getattr__(name: str) -> Any:
     # On demand, so that the command line can set numpy's environment before numpy loads.
     if name in __all__:
-        from agent.monitor import chart
+        from agent import chart
 
         return getattr(chart, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agent.cli import service
 from agent.config import ChartConfig, Config, default_config, load_config
 from agent.config.shards import owned_filters
-from agent.daemon import process
 from agent.errors import UserError
 from tests.system.processes import ROOT
 
@@ -28,7 +28,7 @@ def load(tmp_path):
 
 @pytest.mark.parametrize("file", sorted((ROOT / "config").iterdir()), ids=lambda file: file.name)
 def test_the_examples_are_valid(file):
-    assert process.check(load_config(file, {})).subscriptions()
+    assert service.check(load_config(file, {})).subscriptions()
 
 
 def test_the_defaults_are_those_of_the_interface(load, tmp_path):

@@ -13,8 +13,8 @@ import yaml
 from agent.cli import COMMANDS, main
 from agent.config import ChartConfig, Config, load_config
 from agent.config.loading import OVERRIDES
-from agent.daemon.status import AgentStatus
 from agent.intake.payloads.parser import PayloadParser
+from agent.live.status import AgentStatus
 from agent.monitor.commands import Command
 from agent.monitor.events import figures
 from agent.monitor.rules import RULES
@@ -78,7 +78,7 @@ def test_the_readme_lists_every_page():
     assert [path for path in paths if f"({path})" not in read(README)] == []
 
 
-@pytest.mark.parametrize("folder", ["agent", "config", "deploy", "tests"])
+@pytest.mark.parametrize("folder", ["agent", "bench", "config", "deploy", "tests"])
 def test_the_pages_that_other_files_name_exist(folder):
     for file in (ROOT / folder).rglob("*"):
         if file.suffix in (".py", ".js", ".yaml", ".yml", ".json", ".conf") or file.name == "acl":
@@ -89,7 +89,7 @@ def test_the_pages_that_other_files_name_exist(folder):
 
 @each_page
 def test_the_benchmarks_and_make_targets_that_a_page_names_exist(page):
-    for module in re.findall(r"python -m ((?:tests|agent)\.[\w.]*\w)", read(page)):
+    for module in re.findall(r"python -m ((?:tests|agent|bench)\.[\w.]*\w)", read(page)):
         assert (ROOT / f"{module.replace('.', '/')}.py").exists(), module
     targets = re.search(r"\.PHONY: (.*)", read(ROOT / "Makefile"))[1].split()
     assert set(re.findall(r"(?:`|^)make ([a-z-]+)", read(page), re.MULTILINE)) <= set(targets)

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
+from agent import signals
 from agent.cli import commands
-from agent.daemon import signals
 from agent.errors import UserError
 
 COMMANDS = tuple(module.name for module in pkgutil.iter_modules(commands.__path__))

@@ -7,8 +7,8 @@ import click
 from agent.cli.options import Callback, broker_options
 from agent.config import Config
 from agent.errors import UserError
-from agent.intake.tables import TableOptions
-from agent.publishing.destination import Destination
+from agent.files.publish.destination import Destination
+from agent.files.tables import TableOptions
 
 
 def finite_seconds(_context: click.Context, option: click.Parameter, seconds: float) -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from agent.config import ChartConfig
-from agent.daemon.logs import one_line
+from agent.logs import one_line
 from agent.monitor.events import Event
 from agent.monitor.rules import names
 from agent.monitor.stream import Progress, Stream

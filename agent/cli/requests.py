@@ -11,8 +11,8 @@ import click
 
 from agent.cli.options import Callback
 from agent.config import Config
-from agent.daemon.logs import one_line
 from agent.errors import UserError
+from agent.logs import one_line
 from agent.monitor.commands import MAX_LABEL_LENGTH
 from agent.mqtt.blocking import BlockingClient
 

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from agent.cli.table_source import MAX_NOTICES_SHOWN, FileOrder, TableSource
 from agent.config.values import Encoding
-from agent.intake.tables import TableOptions
+from agent.files.tables import TableOptions
 
 __all__ = ["MAX_NOTICES_SHOWN", "TableSource", "reading_options", "table_options"]
 

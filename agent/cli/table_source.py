@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from agent.config.chart import ChartConfig
 from agent.errors import UserError
-from agent.intake.tables import (
+from agent.files.tables import (
     STANDARD_INPUT,
     Batch,
     Entry,
@@ -25,7 +25,7 @@ from agent.intake.tables import (
     natural_key,
     open_table,
 )
-from agent.intake.tables.folders import names_in
+from agent.files.tables.folders import names_in
 
 MAX_NOTICES_SHOWN = 20
 MAX_NAMES_SHOWN = 3

@@ -43,6 +43,8 @@ class JudgingKeys(Section):
     prior: PriorConfig | None = None
     carry_subgroups: Annotated[int, Field(ge=1)] | None = None
     variation: Literal["learn", "none"] = "learn"
+    distribution: Literal["auto", "weibull"] = Design.distribution
+    inspected_every: Positive | None = None
 
     # The alarms.
     latch: bool = False
@@ -112,6 +114,8 @@ class ChartConfig(JudgingKeys, SourceConfig):
             Prior(self.prior.percentile, self.prior.shape) if self.prior else None,
             self.carry_subgroups,
             "none" if self.method == "paper" else self.variation,
+            self.distribution,
+            self.inspected_every,
         )
 
     def for_stream(self, stream: str) -> "ChartConfig":

@@ -1,18 +1,15 @@
-"""One transaction's work on the streams, and what the world must hear once it is committed."""
+"""One transaction's work on the streams."""
 
 import json
-from collections import Counter
-from dataclasses import dataclass, field
-from typing import Any
 
 from agent.config import Config
-from agent.monitor.events import ALARM_EVENTS, Event, Status
+from agent.live.changes import Changes
+from agent.monitor.events import ALARM_EVENTS, Event
 from agent.monitor.journal import Action
-from agent.monitor.state import Plotted
 from agent.monitor.stream import Moment
 from agent.readings import Reading, Rejection
-from agent.store.records import StoredCommand, StoredRejection, StoredStream
-from agent.store.writer import CounterKey, Store
+from agent.store.records import StoredRejection, StoredStream
+from agent.store.writer import Store
 
 STORED_PAYLOAD_BYTES = 2048
 # All are counted, but one message of 10,000 bad items should not push out the other records.
@@ -21,26 +18,6 @@ STORED_REJECTIONS_A_MESSAGE = 20
 # A batch takes no further message beyond either, so that no alarm waits long for its commit.
 # Streams are charted in step, and so the longest queue of subgroups sets the time.
 FULL_READINGS, FULL_SUBGROUPS = 30_000, 120
-
-Names = tuple[str, str]  # A chart's and a stream's.
-
-
-@dataclass
-class Changes:
-    statuses: dict[Names, Status] = field(default_factory=dict)
-    # The streams whose state message changed, each with its new points.
-    plotted: dict[Names, list[Plotted]] = field(default_factory=dict)
-    removed: list[Names] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    commands: list[StoredCommand] = field(default_factory=list)
-    replies: list[tuple[str, str, dict[str, Any]]] = field(default_factory=list)
-    rejections: list[StoredRejection] = field(default_factory=list)
-    requests: list[tuple[str, bytes]] = field(default_factory=list)
-    counts: Counter[CounterKey] = field(default_factory=Counter)
-    catching_up: int = 0  # The streams that are behind their journals.
-    damaged: int | None = None  # The findings of damage on record, when they have been looked up.
-    # Log lines, as a template and its arguments.
-    remarks: list[tuple[Any, ...]] = field(default_factory=list)
 
 
 class Batch:

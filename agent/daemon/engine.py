@@ -5,10 +5,11 @@ import time
 from dataclasses import replace
 
 from agent.config import Config
-from agent.daemon import logs
-from agent.daemon.batch import Batch, Changes
+from agent.daemon import logbook
+from agent.daemon.batch import Batch
 from agent.daemon.processor import MessageProcessor
-from agent.daemon.status import AgentStatus
+from agent.live.changes import Changes
+from agent.live.status import AgentStatus
 from agent.monitor.stream import Moment
 from agent.mqtt.connection import Inbox
 from agent.mqtt.message import Message
@@ -212,4 +213,4 @@ class Engine:
                 self._sender.send_untracked(topic, payload)  # Sparkplug requires QoS 0.
         sparkplug = self._processor.router.sparkplug
         agent_status.sparkplug_online = sparkplug.online() if sparkplug else {}
-        logs.tell(changes)
+        logbook.tell(changes)

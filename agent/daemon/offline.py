@@ -5,8 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from agent import logs
 from agent.config import Config
-from agent.daemon import logs
+from agent.daemon import logbook
 from agent.daemon.batch import Batch
 from agent.daemon.engine import record_session
 from agent.daemon.processor import MessageProcessor
@@ -36,7 +37,7 @@ def open_processor(config: Config) -> Iterator[MessageProcessor]:
 def batch_of(processor: MessageProcessor) -> Iterator[Batch]:
     with processor.batch(Moment(time.time(), processor.store.get("clock", 0))) as batch:
         yield batch
-    logs.tell(batch.changes)
+    logbook.tell(batch.changes)
 
 
 def register(config: Config) -> list[str]:

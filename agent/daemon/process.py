@@ -1,25 +1,22 @@
-"""The process: its lock, its servers, its signals, and outlasting a failing disk."""
+"""The process: its lock, its companions, its signals, and outlasting a failing disk."""
 
 import gc
 import logging
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing
 
+from agent import logs, signals
 from agent.config import Config
-from agent.daemon import logs, signals
 from agent.daemon.engine import Engine
-from agent.daemon.status import AgentStatus
-from agent.daemon.systemd import Notifier
 from agent.errors import UserError
-from agent.intake.router import Router
+from agent.live.status import AgentStatus
 from agent.mqtt import identity
-from agent.mqtt.client import check_credentials
 from agent.mqtt.embedded import EmbeddedBroker
 from agent.store import damage, files
 from agent.store.lock import locked
 from agent.store.writer import Store
-from agent.web import server
+from agent.systemd import Notifier
 
 DISK_RETRY_SECONDS = 1.0
 GOODBYE_SECONDS, DRAIN_SECONDS = 3.0, 10.0
@@ -31,19 +28,16 @@ OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # A reload cannot move the session, the port or the database.
 FIXED_AT_START = ("broker", "http", "state_dir", "shard", "database", "topic_prefix")
 
+# Work that runs in threads of its own for as long as the daemon does, such as the HTTP server.
+Companion = Callable[[AgentStatus], AbstractContextManager[object]]
+
 log = logging.getLogger(__name__)
 
 
-def check(config: Config) -> Router:
-    """Make the checks that need more than the file's own text."""
-    check_credentials(config.broker)
-    server.check_http(config.http)
-    return Router(config)
-
-
 class Daemon:
-    def __init__(self, load: Callable[[], Config]) -> None:
-        self._load = load
+    def __init__(self, load: Callable[[], Config], companions: Sequence[Companion] = ()) -> None:
+        """`load` reads and checks the configuration, at the start and at each reload."""
+        self._load, self._companions = load, companions
         self._config = load()
         self.agent_status = AgentStatus(self._config)
         self._notifier = Notifier()
@@ -54,14 +48,14 @@ class Daemon:
         """Work until SIGTERM or SIGINT."""
         config = self._config
         signals.install(self.stop, self._ask_reload if hangup_reloads else self.stop)
-        check(config)
         logs.configure(config.log)
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         self.agent_status.beat()
         with ExitStack() as stack:
             stack.enter_context(locked(config.database))
             identity.rescue(config.database)
-            stack.enter_context(server.serving(self.agent_status))
+            for companion in self._companions:
+                stack.enter_context(companion(self.agent_status))
             if config.broker.embedded:
                 self._broker = EmbeddedBroker(config.broker)
                 stack.callback(self._broker.stop)
@@ -124,7 +118,6 @@ class Daemon:
         self._reloading = False
         try:
             config = self._load()
-            check(config)
             fixed = [k for k in FIXED_AT_START if getattr(config, k) != getattr(self._config, k)]
             if fixed:
                 raise UserError(f"a change of {', '.join(fixed)} needs a restart")

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 
 from agent.config import Config
 from agent.daemon.arrivals import Arrivals
-from agent.daemon.batch import Batch, Changes
-from agent.daemon.command_queue import Reply, Request
+from agent.daemon.batch import Batch
 from agent.daemon.dispatcher import CommandDispatcher
 from agent.daemon.registry import MAX_NAME_BYTES, StreamRegistry
 from agent.intake.router import Router
 from agent.intake.sparkplug import Outcome
+from agent.live.changes import Changes
+from agent.live.command_queue import Reply, Request
 from agent.monitor.commands import is_glob
 from agent.monitor.stream import Moment
 from agent.mqtt.message import Message

@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from agent.config import ChartConfig
-from agent.daemon.batch import Batch, Names
+from agent.daemon.batch import Batch
 from agent.daemon.charting import Charting
 from agent.intake.router import Router
+from agent.live.changes import Names
 from agent.monitor.events import Status
 from agent.monitor.journal import SettingsChanged
 from agent.monitor.settings import Settings

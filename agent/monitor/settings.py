@@ -6,6 +6,9 @@ from functools import lru_cache
 from agent.config import ChartConfig
 from agent.stats.design import Design
 
+# The keys of a design that can change without a new Phase I.
+_RETUNED = ("alpha", "reliability", "variation", "distribution", "inspected_every")
+
 
 @dataclass(frozen=True, eq=True)
 class Settings:
@@ -31,9 +34,7 @@ class Settings:
     def keeps_baseline_of(self, old: "Settings") -> bool:
         """Whether a chart that was built under `old` can carry on under these settings."""
         new = self.design
-        tuned = replace(
-            old.design, alpha=new.alpha, reliability=new.reliability, variation=new.variation
-        )
+        tuned = replace(old.design, **{key: getattr(new, key) for key in _RETUNED})
         # The prior's percentile is an x_R, so it has to change together with R.
         if new.reliability != old.design.reliability:
             tuned = replace(tuned, prior=new.prior)

@@ -40,6 +40,8 @@ class Design:
     prior: Prior | None = None
     carry_subgroups: int | None = None
     variation: Literal["learn", "none"] = "learn"  # The paper's method ignores it.
+    distribution: Literal["auto", "weibull"] = "auto"  # The paper's method ignores it.
+    inspected_every: float | None = None  # A failure at x happened within this much before x.
 
 
 class Point(NamedTuple):

@@ -22,7 +22,7 @@ _FREEZE = 100
 # baseline's own error into false alarms.
 _HOLD, _HOLD_OVER_CALM = 0.11, 6.0
 # The failures over which the evidence for a false alarm typically gathers, and the ln(1/alpha) at
-# which a stale fit inflates it in full. Both were chosen by simulation: see tests.bench.honesty.
+# which a stale fit inflates it in full. Both were chosen by simulation: see bench.honesty.
 _EVIDENCE_FAILURES, _FULL_INFLATION = 180, 14.0
 
 _FITS_AT_ONCE = 32  # Each needs 100 kB while it is worked out.

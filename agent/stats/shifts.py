@@ -22,7 +22,7 @@ _CONFIRMING_READINGS = 15
 _CLOSING_READINGS = 20
 
 # Two tests that must agree alarm less often than either, so their joint odds count for this much
-# more. It was chosen by simulation: see tests.bench.plants.
+# more. It was chosen by simulation: see bench.plants.
 _JOINT_GAIN = 2.0
 # The bank has a say even on independent readings, which are seldom exactly Weibull; more while
 # the baseline is young; and most when the readings surely are not independent.

@@ -9,8 +9,8 @@ from flask import request
 from werkzeug.exceptions import HTTPException
 from werkzeug.routing import MapAdapter
 
-from agent.daemon.status import AgentStatus
 from agent.errors import UserError
+from agent.live.status import AgentStatus
 from agent.web import exposition, metrics
 from agent.web.downloads import add_downloads
 from agent.web.login import Login

@@ -13,8 +13,9 @@ import flask
 from flask import request
 from werkzeug.exceptions import BadRequest, NotFound, ServiceUnavailable
 
-from agent.daemon.status import AgentStatus, with_pauses
 from agent.errors import UserError
+from agent.live.status import AgentStatus
+from agent.pauses import with_pauses
 from agent.period import Period, find_zone
 from agent.store import export, files
 from agent.store.history import History

@@ -8,9 +8,10 @@ from operator import attrgetter
 from prometheus_client import ProcessCollector, generate_latest
 
 from agent.config import ChartConfig
-from agent.daemon.status import AgentStatus, with_pauses
+from agent.live.status import AgentStatus
 from agent.monitor.events import Status
 from agent.monitor.rules import RULES
+from agent.pauses import with_pauses
 from agent.readings import Reason
 from agent.web.broker_metrics import broker_families
 from agent.web.exposition import Family, Samples, labels, pieces

@@ -14,8 +14,8 @@ from cheroot import errors, wsgi
 from cheroot.server import HTTPConnection, HTTPRequest
 
 from agent.config.http import HttpConfig
-from agent.daemon.status import AgentStatus
 from agent.errors import UserError
+from agent.live.status import AgentStatus
 from agent.web.app import create_app
 from agent.web.login.users import read_users
 from agent.web.tls import Certificate

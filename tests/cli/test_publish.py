@@ -9,8 +9,8 @@ from click.testing import CliRunner
 from agent.cli import main
 from agent.cli.table_options import MAX_NOTICES_SHOWN
 from agent.config import Config, load_config
+from agent.files.publish.payloads import PayloadWriter
 from agent.intake.router import Router
-from agent.publishing.payloads import PayloadWriter
 from agent.readings import Reading
 from tests.system.peer import Peer
 from tests.system.processes import HOST, free_port, wait_for

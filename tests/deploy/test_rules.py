@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from agent.config import default_config
-from agent.daemon.status import AgentStatus
+from agent.live.status import AgentStatus
 from agent.web import metrics
 from tests.deploy.shipped import DEPLOY, RULES, load, succeed
 from tests.system.processes import ROOT, need

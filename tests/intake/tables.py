@@ -6,7 +6,7 @@ from typing import NamedTuple
 import openpyxl
 
 from agent.config import ChartConfig
-from agent.intake.tables import Table, TableOptions
+from agent.files.tables import Table, TableOptions
 
 
 class Result(NamedTuple):

@@ -6,7 +6,7 @@ import pytest
 
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.intake.tables import TableOptions, read_bytes
+from agent.files.tables import TableOptions, read_bytes
 from agent.readings import Reading
 from tests.intake.tables import read
 

@@ -12,7 +12,7 @@ import pytest
 
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.intake.tables import TableOptions, read_bytes
+from agent.files.tables import TableOptions, read_bytes
 from tests.intake import machines
 from tests.intake.machines import EXPORTS, HEADER, PEAKS, THREE, lines, loads, samples
 from tests.intake.tables import read, workbook

@@ -7,8 +7,8 @@ import pytest
 
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.intake.tables import Table, TableOptions
-from agent.intake.tables.splitting.contents import HEAD_ROWS
+from agent.files.tables import Table, TableOptions
+from agent.files.tables.splitting.contents import HEAD_ROWS
 from tests.intake.tables import read
 
 VALUES = [3.7, 2.74, 12.5]

@@ -3,12 +3,12 @@
 import doctest
 import re
 
+import agent.chart
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import agent.monitor.chart
 from agent import Chart, UserError
 from tests.system.charts import EXPECTED, PAPER, TABLE_1, weibull
 
@@ -24,7 +24,7 @@ def trained(**settings):
 
 
 def test_the_docstring_s_example_runs():
-    assert doctest.testmod(agent.monitor.chart) == (0, 3)
+    assert doctest.testmod(agent.chart) == (0, 3)
 
 
 @settings(max_examples=10)

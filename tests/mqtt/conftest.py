@@ -5,7 +5,7 @@ import pytest
 
 from agent.config import Config
 from agent.daemon.engine import Engine
-from agent.daemon.status import AgentStatus
+from agent.live.status import AgentStatus
 from agent.mqtt import identity
 from agent.store.writer import Store
 from agent.web.broker_metrics import broker_families

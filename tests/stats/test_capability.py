@@ -6,7 +6,7 @@ from scipy import optimize, special
 
 from agent.stats.capability import capability
 from agent.stats.design import Design
-from tests.bench.capability import PROCESSES, measure
+from bench.capability import PROCESSES, measure
 
 
 def sample(count, seed=0):

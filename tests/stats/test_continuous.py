@@ -13,7 +13,7 @@ from agent.stats.design import (
 )
 from agent.stats.methods import method_for
 from agent.stats.points import outside_limits
-from tests.bench import honesty
+from bench import honesty
 from tests.stats.charts import FIBRE_PRIOR, carbon_fibre, chart, feed
 
 RULES = np.array([PERCENTILE_LOW, PERCENTILE_HIGH, SHAPE_LOW, SHAPE_HIGH, SHIFT])

@@ -7,8 +7,8 @@ import pytest
 
 from agent.stats.fit import fit_weibull
 from agent.stats.studies.published import FIBRE
-from tests.bench import detection, rivals
-from tests.bench.detection import MAX_EARLY_SHARE, ORACLE_FACTOR, SECTIONS, measure
+from bench import detection, rivals
+from bench.detection import MAX_EARLY_SHARE, ORACLE_FACTOR, SECTIONS, measure
 
 ERRORS = 3
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from agent.stats.design import Design, Prior
 from agent.stats.diagnostics import KINDS, diagnose
-from tests.bench.training import FAULTY, HEALTHY, IN_LOTS, PRIOR, shares
+from bench.training import FAULTY, HEALTHY, IN_LOTS, PRIOR, shares
 
 with (files("agent") / "data/carbon_fibre.csv").open() as table:
     FIBRES = np.loadtxt(table, delimiter=",", skiprows=1)[:, 1]

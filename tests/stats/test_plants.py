@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.bench import plants
+from bench import plants
 
 ERRORS = 3
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 from agent.stats import tail
-from tests.bench.plants import INDEPENDENT, LEARN, NONE, WEAK_POPULATIONS, aged, fallen
+from bench.plants import INDEPENDENT, LEARN, NONE, WEAK_POPULATIONS, aged, fallen
 
 CUT = -3.0
 

@@ -10,7 +10,7 @@ from agent.stats import variation
 from agent.stats.design import SHIFT, Design
 from agent.stats.methods import method_for
 from agent.stats.studies.runlength import Fleet, Process
-from tests.bench.plants import INDEPENDENT, LEARN, NONE, aged, fallen, lots
+from bench.plants import INDEPENDENT, LEARN, NONE, aged, fallen, lots
 
 
 def feed_lots(states, random, *batches, first_lot=1):

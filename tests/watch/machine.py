@@ -5,12 +5,12 @@ import os
 import time
 
 from agent.config import Config
-from agent.intake.tables import TableOptions
-from agent.publishing.destination import Destination
-from agent.watch.collector import Collector
-from agent.watch.folder import Folder
-from agent.watch.outbox import Outbox
-from agent.watch.state import State
+from agent.files.publish.destination import Destination
+from agent.files.tables import TableOptions
+from agent.files.watch.collector import Collector
+from agent.files.watch.folder import Folder
+from agent.files.watch.outbox import Outbox
+from agent.files.watch.state import State
 
 SETTLE = 3
 

@@ -9,8 +9,8 @@ import pytest
 from openpyxl import Workbook
 
 from agent.errors import UserError
-from agent.watch import first_start, ingest
-from agent.watch.snapshot import Snapshot
+from agent.files.watch import first_start, ingest
+from agent.files.watch.snapshot import Snapshot
 from tests.watch.machine import SETTLE, Machine, table
 
 LONG = 11 * SETTLE

@@ -2,8 +2,8 @@
 
 import os
 
-from agent.intake.tables import TableOptions
-from agent.watch.folder import BUSY_SECONDS, IDLE_SECONDS, NEWEST_POLLED, Folder
+from agent.files.tables import TableOptions
+from agent.files.watch.folder import BUSY_SECONDS, IDLE_SECONDS, NEWEST_POLLED, Folder
 
 
 def test_a_folder_that_takes_a_second_to_list(tmp_path, monkeypatch):

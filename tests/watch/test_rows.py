@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.intake.tables import Entry
+from agent.files.tables import Entry
+from agent.files.watch.rows import Row, compare
 from agent.readings import Reading
-from agent.watch.rows import Row, compare
 
 FINE = [412.5, 398.1, 405.7, 420.3, 391.9, 408.8]
 

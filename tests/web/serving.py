@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from agent.config import Config
-from agent.daemon.status import AgentStatus
+from agent.live.status import AgentStatus
 from agent.web import server
 from tests.system.processes import free_port
 from tests.web.browser import Browser

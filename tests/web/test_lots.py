@@ -7,7 +7,7 @@ from agent.mqtt.message import Message
 from agent.readings import Reading
 from agent.store.records import StoredReading
 from agent.web.page import lots
-from tests.bench.attribution import Case, verdicts
+from bench.attribution import Case, verdicts
 from tests.daemon.plant import reading
 from tests.web.test_incidents import healthy, text
 from tests.web.watched import Watched, as_lot, in_lots

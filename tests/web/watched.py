@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import weibull_min
 
-from agent.daemon.status import AgentStatus
+from agent.live.status import AgentStatus
 from agent.web.page import Site
 from agent.web.server import serving
 from tests.daemon.plant import Plant

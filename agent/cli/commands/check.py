@@ -8,12 +8,11 @@ from typing import BinaryIO
 
 import click
 
-from agent.cli import options
+from agent.cli import options, service
 from agent.cli.discovery.starter import describe
 from agent.cli.discovery.survey import Survey
 from agent.cli.discovery.trial import open_trial, say
 from agent.config import Config
-from agent.daemon import process
 from agent.errors import UserError
 from agent.intake import sparkplug
 from agent.intake.router import Router
@@ -75,7 +74,7 @@ def command(
         raise UserError("give the file to check with --config FILE, or listen with --listen '#'")
     given = _given_messages(topics, payloads, files)
     config = options.read_config(config_path, shard=shard, broker_host=host, broker_port=port)
-    router = process.check(config)
+    router = service.check(config)
     for warning in (*config.warnings, *config.http.warnings):
         say(f"warning: {warning}")
 

@@ -13,14 +13,15 @@ from pathlib import Path
 
 import click
 
+from agent.cli import service
 from agent.cli.demo_rigs import Rigs
 from agent.config import Config, load_config
 from agent.config.broker import MQTT_PORT
 from agent.config.http import HTTP_PORT
 from agent.config.names import LOOPBACK
-from agent.daemon.logs import one_line
 from agent.daemon.process import Daemon
 from agent.errors import UserError
+from agent.logs import one_line
 from agent.mqtt.blocking import BlockingClient
 from agent.web.login.users import set_password
 
@@ -53,7 +54,7 @@ def command(port: int | None, http_port: int | None, seconds: float | None) -> N
             f"{settings}",
             encoding="utf-8",
         )
-        daemon = Daemon(lambda: load_config(file, {}))
+        daemon = service.assemble(lambda: load_config(file, {}))
         threading.Thread(target=_run_rigs, args=(daemon, file, seconds), daemon=True).start()
         daemon.run(hangup_reloads=False)
 

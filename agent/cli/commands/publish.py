@@ -10,11 +10,11 @@ from agent.cli.destination_options import destination_options, find_destination
 from agent.cli.table_options import TableSource, table_options
 from agent.config import ChartConfig, Config
 from agent.errors import UserError
+from agent.files.publish.destination import Address, Destination
+from agent.files.publish.ids import ReusedIds
+from agent.files.tables import Entry
 from agent.intake.numbers import quote
-from agent.intake.tables import Entry
 from agent.mqtt.blocking import BlockingClient
-from agent.publishing.destination import Address, Destination
-from agent.publishing.ids import ReusedIds
 
 
 @click.command()

@@ -7,7 +7,7 @@ from agent.cli.chart_options import chosen_chart
 from agent.cli.options import config_file
 from agent.cli.table_options import TableSource, table_options
 from agent.errors import UserError
-from agent.intake.tables import Entry
+from agent.files.tables import Entry
 from agent.monitor.events import iso_time
 from agent.store.spreadsheet import row_writer
 

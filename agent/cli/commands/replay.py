@@ -10,10 +10,10 @@ from agent.cli.chart_options import chart_options, chosen_chart
 from agent.cli.replay_output import WRITERS, Recorder
 from agent.cli.table_options import TableSource, table_options
 from agent.config import ChartConfig
-from agent.daemon.logs import one_line
 from agent.errors import UserError
-from agent.intake.tables import Entry
-from agent.intake.tables.ordering import in_chart_order
+from agent.files.tables import Entry
+from agent.files.tables.ordering import in_chart_order
+from agent.logs import one_line
 from agent.monitor.journal import Specimen, Unmeasured
 from agent.monitor.stream import NO_TIME, Stream, follow
 

@@ -2,8 +2,7 @@ from pathlib import Path
 
 import click
 
-from agent.cli import options
-from agent.daemon.process import Daemon
+from agent.cli import options, service
 
 
 @click.command("run")
@@ -15,4 +14,4 @@ def command(config_path: Path | None, shard: str | None) -> None:
     With no file it starts an embedded broker and one chart on rigs/{rig}/value.
     SIGHUP reloads the file, and SIGTERM stops cleanly.
     """
-    Daemon(lambda: options.read_config(config_path, shard=shard)).run()
+    service.assemble(lambda: options.read_config(config_path, shard=shard)).run()

@@ -9,10 +9,10 @@ from agent.cli import options, requests
 from agent.cli.table_options import TableSource, table_options
 from agent.config import Config
 from agent.config.chart import MAX_TRAINING_READINGS
-from agent.daemon import logs, offline
-from agent.daemon.command_queue import Request
+from agent.daemon import logbook, offline
 from agent.errors import UserError
-from agent.intake.tables.ordering import in_chart_order
+from agent.files.tables.ordering import in_chart_order
+from agent.live.command_queue import Request
 from agent.readings import Reading
 
 Requests = dict[str, dict[str, Any]]
@@ -87,5 +87,5 @@ def _apply(config: Config, chart: str, asked: Requests) -> Iterator[tuple[str, d
         replies = []
         for name, fields in asked.items():
             request = Request(chart, name, json.dumps(fields).encode())
-            replies.append((name, processor.run_command(request, batch.now, logs.tell)))
+            replies.append((name, processor.run_command(request, batch.now, logbook.tell)))
     return iter(replies)

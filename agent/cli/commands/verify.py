@@ -4,7 +4,7 @@ import click
 
 from agent.cli import options
 from agent.config import Config
-from agent.daemon.logs import one_line
+from agent.logs import one_line
 from agent.monitor.settings import Settings
 from agent.mqtt import identity
 from agent.stats.design import Design

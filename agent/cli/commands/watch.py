@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from agent import logs
 from agent.cli.destination_options import (
     destination_options,
     find_destination,
@@ -14,12 +15,11 @@ from agent.cli.destination_options import (
 )
 from agent.cli.table_options import reading_options
 from agent.config import Config
-from agent.daemon import logs
 from agent.errors import UserError
-from agent.intake.tables import TableOptions
+from agent.files.publish.destination import Destination
+from agent.files.tables import TableOptions
+from agent.files.watch.process import Watcher, WatchSettings
 from agent.mqtt.client import check_credentials
-from agent.publishing.destination import Destination
-from agent.watch.process import Watcher, WatchSettings
 
 log = logging.getLogger(__name__)
 

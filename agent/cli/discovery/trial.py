@@ -11,9 +11,9 @@ import click
 
 from agent.cli.discovery.tags import TagListWarning
 from agent.config import Config
-from agent.daemon.batch import Changes
-from agent.daemon.logs import one_line
 from agent.daemon.processor import MessageProcessor
+from agent.live.changes import Changes
+from agent.logs import one_line
 from agent.monitor.stream import Moment
 from agent.mqtt.message import Message
 from agent.readings import Reading

@@ -11,7 +11,7 @@ from pydantic_core import from_json
 from werkzeug.exceptions import BadRequest, Forbidden, HTTPException, Unauthorized
 from werkzeug.wrappers import Response
 
-from agent.daemon.status import AgentStatus
+from agent.live.status import AgentStatus
 from agent.monitor.commands import MAX_LABEL_LENGTH
 from agent.web.login import origin
 from agent.web.login.accounts import Accounts

@@ -7,8 +7,8 @@ from operator import attrgetter
 from typing import Any
 
 from agent.config import ChartConfig
-from agent.daemon.status import with_pauses
 from agent.monitor.rules import Direction, direction, names
+from agent.pauses import with_pauses
 from agent.store.history import Recent
 from agent.store.records import StoredReading, StoredRejection
 from agent.web.page import baseline, briefing, lots, probability, specimens

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from agent.config import Config
-from agent.daemon.status import with_pauses
 from agent.monitor.events import Status
+from agent.pauses import with_pauses
 from agent.store.records import StoredRejection
 from agent.web.page.summary import PAGE_SIZE, URGENT, Entry, Rank
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.daemon.status import with_pauses
 from agent.monitor.rules import CONTROL_RULES, STUCK
+from agent.pauses import with_pauses
 from agent.stats.fit import adjusted_ranks, fit_weibull, plotting_positions
 from agent.store.history import Recent
 from agent.store.records import StoredReading

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from agent.daemon.status import with_pauses
+from agent.pauses import with_pauses
 from agent.store import blocks, damage
 from agent.store.history import READING_COLUMNS, History, stored_reading
 from agent.store.records import StoredReading

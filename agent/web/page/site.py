@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from agent.daemon.status import AgentStatus
 from agent.errors import UserError
+from agent.live.status import AgentStatus
 from agent.store import files
 from agent.store.history import SHOWN_EVENTS, SHOWN_REJECTIONS, History
 from agent.store.records import StoredRejection

@@ -1,0 +1,1 @@
+"""All that only a rig's PC needs: reading tables, and publishing their readings over MQTT."""

@@ -1,0 +1,270 @@
+"""--peak: one reading for each curve, however the curves are laid out in the file."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from agent.errors import UserError
+from agent.files.tables.cells import Stored, at, filled, fold, is_word, number
+from agent.files.tables.options import DEFAULT_COLUMN, NoChoice, Notice, Report, TableOptions
+from agent.files.tables.quantities import is_load, is_result
+from agent.files.tables.selecting.curves import Curve, Piece, join_pieces, pieces_of
+from agent.files.tables.selecting.layout import block_layout
+from agent.files.tables.selecting.results import choose_unit, columns_named
+from agent.files.tables.selecting.selection import Selection, single_row
+from agent.files.tables.splitting.blocks import Block, Page
+from agent.files.tables.splitting.contents import HEAD_ROWS, Contents
+from agent.files.tables.splitting.named import is_position
+from agent.files.tables.splitting.shapes import MIN_ROWS, Series
+from agent.files.tables.units import UnitCheck, same_unit
+from agent.files.tables.values import Numbers, refuse_split_numbers
+from agent.intake.numbers import Refused, quote
+
+MAX_EXTREMES = 2  # The rows of a block that only gives a curve's minimum and maximum.
+_MAX_EXTREME_RATIO = 1.1
+_SPIKE_RATIO, _MIN_ROWS_FOR_SPIKES = 2, 20
+_UNTARED = 0.9
+_LAST_SHARE = 0.01
+_FIRST_DATE = 30_000  # As Excel counts days.
+
+_NUMBERING = re.compile(r"[ .#-]*\d+$")
+
+Columns = list[tuple[Block, int]]
+
+
+def select_peaks(
+    contents: Contents, wanted: str | None, unit: str, report: Report
+) -> list[Selection]:
+    """`unit` is the chart's, which chooses between columns of one name."""
+    wanted = wanted or _only_load(contents, unit, report)
+    columns = [(b, i) for page in contents.pages for b in page.blocks for i in _columns(b, wanted)]
+    if not columns:
+        raise NoChoice(f"no curve has a column named {wanted!r}")
+    curved = _curved(contents, wanted, columns, report)
+    unit = choose_unit([block.unit(i) for block, i in curved], wanted, unit, "--column")
+    curved = [(b, i) for b, i in curved if not b.unit(i) or same_unit(b.unit(i), unit)]
+    selections: list[Selection] = []
+    sheet_of: dict[tuple[int, float], str | None] = {}
+    for page in contents.pages:
+        curves = _curves(contents, page, [(b, i) for b, i in curved if b.grid is page.grid], report)
+        others = [(b, i) for b, i in columns if b.grid is page.grid and (b, i) not in curved]
+        for block, column in others:
+            _add_extremes(contents, block, column, curves, report)
+        for curve in curves:
+            sheet, mark = page.grid.sheet, (curve.size, curve.peak)
+            if sheet_of.setdefault(mark, sheet) != sheet and curve.size > _MIN_ROWS_FOR_SPIKES:
+                report(Notice(f"sheet {sheet!r} repeats a curve of sheet {sheet_of[mark]!r}"))
+            else:
+                selections.append(_peak_row(contents, curve, report))
+    return selections
+
+
+def family_name(block: Block, column: int) -> str:
+    """Return `Force` for each of `Force 1`, `Force 2`, and any other column's own name."""
+    stem = _stem(block.name(column))
+    is_numbered = sum(_stem(block.name(i)) == stem for i in block.numeric) > 1
+    return stem if is_numbered else block.name(column)
+
+
+def _stem(name: str) -> str:
+    return _NUMBERING.sub("", name.replace("_", " ")) or name
+
+
+def _only_load(contents: Contents, unit: str, report: Report) -> str:
+    """Choose the column where the file leaves no choice."""
+    blocks = [block for page in contents.pages for block in page.blocks]
+    if any(columns_named(block, DEFAULT_COLUMN) for block in blocks):
+        return DEFAULT_COLUMN
+    found = [
+        (family_name(block, i) or str(i + 1), block.unit(i))
+        for block in [b for b in blocks if contents.shape(b).curves] or blocks
+        for i in block.numeric
+        if i in contents.shape(block).peaked or len(block.numeric) == 1
+    ]
+    fitting = [pair for pair in found if unit and same_unit(pair[1], unit)]
+    loads = {fold(name): name for name, _ in fitting or found}
+    if len(loads) != 1:
+        raise NoChoice("--peak needs --column, to say which column is the load")
+    (name,) = loads.values()
+    report(Notice(f"the peak is taken from the column {name!r}; --column chooses another"))
+    return name
+
+
+def _columns(block: Block, wanted: str) -> list[int]:
+    """Return the columns of this name, of this name with numbers, or of a list of names."""
+    numbered = [i for i in block.numeric if fold(_stem(block.name(i))) == fold(wanted)]
+    if found := columns_named(block, wanted):
+        # pandas and Excel make repeated names unique as `Force`, `Force.1`, `Force.2`.
+        return sorted({*found, *numbered}) if len(numbered) > 1 else found
+    if len(numbered) > 1 or (numbered and not is_position(wanted)):
+        return numbered
+    if is_position(wanted):
+        return [int(wanted) - 1] if int(wanted) - 1 in block.numeric else []
+    # Such as `S1 Force`, `S2 Force`, or `force_a`, `force_b`.
+    loads = [i for i in block.numeric if is_load(block.name(i), block.unit(i))]
+    worded = [i for i in loads if f" {fold(wanted)} " in f" {fold(block.name(i))} "]
+    if len(worded) > 1 and not any(is_result(block.name(i)) for i in worded):
+        return worded
+    listed = [_columns(block, name.strip()) for name in wanted.split(",")] if "," in wanted else []
+    return sorted({i for found in listed for i in found}) if all(listed) else []
+
+
+def _curved(contents: Contents, wanted: str, columns: Columns, report: Report) -> Columns:
+    """Keep the columns of curves. A short block under a curve's header is a part of one."""
+    if headers := {b.columns for b, i in columns if contents.shape(b).is_curve(i)}:
+        return [(b, i) for b, i in columns if b.columns in headers]
+    for block, column in columns:
+        shape = contents.shape(block)
+        has_axis = any(i != column for i in shape.axes)
+        if shape.has_labels or len(block.rows) < MIN_ROWS - 1:
+            raise NoChoice(f"line {block.line}: {wanted!r} holds results, not a curve")
+        if not (shape.is_smooth(column) or has_axis or contents.options.curves):
+            raise NoChoice(
+                f"line {block.line}: {wanted!r} does not look like a curve (if it is one, "
+                "add --curves one)"
+            )
+        message = f"{wanted!r} does not look like a load curve, but only its peak is read"
+        report(Notice(message, block.line))
+    return columns
+
+
+def _curves(contents: Contents, page: Page, columns: Columns, report: Report) -> list[Curve]:
+    """Curves side by side are in lanes, and each lane may hold several below one another."""
+    lanes: dict[int, list[Piece]] = {}
+    for block in dict.fromkeys(block for block, _ in columns):
+        own = [i for other, i in columns if other is block]
+        if len({block.name(i) for i in own}) > 1:
+            names = ", ".join(repr(block.name(i)) for i in own)
+            report(Notice(f"each of {names} is read as a specimen's curve", block.line))
+        _refuse_shifted_rows(block)
+        for lane, column in enumerate(own):
+            values = _read(contents, block, column, report)
+            pieces = pieces_of(contents.shape(block), own, column, values, contents.options)
+            lanes.setdefault(lane, []).extend(pieces)
+    curves = [c for pieces in lanes.values() for c in join_pieces(pieces, contents.options, report)]
+    return sorted(curves, key=lambda curve: (curve.pieces[0].block.line, curve.pieces[0].column))
+
+
+def _refuse_shifted_rows(block: Block) -> None:
+    delimiter, width = block.grid.delimiter, len(block.names)
+    for line, cells in block.rows[:-1] if delimiter in (",", " ") else ():
+        is_off = len(cells) > width or (delimiter == " " and len(cells) < width)
+        if is_off and (delimiter == " " or filled(cells)[-1] >= width) and any(map(number, cells)):
+            if delimiter == " " and is_word(cells[0]):
+                continue
+            raise UserError(
+                f"line {line} has {len(cells)} cells for {width} columns, so its numbers may "
+                "stand under the wrong names; export the file with tabs or semicolons"
+            )
+
+
+def _read(contents: Contents, block: Block, column: int, report: Report) -> Series:
+    """Return the column's numbers, with NaN where a row has none."""
+    options, head = contents.options, block.rows[:HEAD_ROWS]
+    if options.decimal is None:
+        refuse_split_numbers(
+            head, block.names, column, block.grid.delimiter, not filled(block.names)
+        )
+    spread = block.rows[:: len(block.rows) // HEAD_ROWS + 1]
+    units = UnitCheck(block.unit(column), None)
+    read = Numbers(spread, [column], block.grid.delimiter, options.decimal, units).read
+
+    def numbers() -> Iterator[float]:
+        for line, cells in block.rows:
+            cell = cells[column] if column < len(cells) else ""
+            try:
+                # A line such as `Maximum, 285.3` below the curve is not one of its samples.
+                is_remark = column > 0 and 0 in block.numeric and cells[0][:1].isalpha()
+                yield np.nan if is_remark else read(cell, line)[0]
+            except Refused:
+                if is_word(cell) and any(map(number, cells)):
+                    report(Notice(f"{quote(cell)} is not a number", line, 1))
+                yield np.nan
+
+    values = np.fromiter(numbers(), float, len(block.rows))
+    if units.unit and column < len(block.units):  # It may have followed each number.
+        block.units[column] = units.unit
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _add_extremes(
+    contents: Contents, block: Block, column: int, curves: list[Curve], report: Report
+) -> None:
+    """MTS writes a test's minimum and maximum in a small block, as the samples may miss them."""
+    fitting = [
+        curve
+        for curve in curves
+        for other in [curve.pieces[0].block]
+        if set(block.columns) <= set(other.columns)
+        and block.unit(column) == other.unit(curve.pieces[0].column)
+    ]
+    if not fitting or len(block.rows) > MAX_EXTREMES:
+        if len(block.rows) > MAX_EXTREMES and not any(c.pieces[0].block is block for c in curves):
+            report(Notice("a table that is not a curve", block.line, len(block.rows)))
+        return
+    peak = float(np.nan_to_num(np.abs(_read(contents, block, column, report))).max())
+    before = [curve for curve in fitting if curve.line < block.line]
+    neighbours = [*before[-1:], *fitting[len(before) :][:1]]
+    curve = min(neighbours, key=lambda curve: abs(curve.peak - peak))
+    if curve.peak < peak and (len(curves) == 1 or peak <= _MAX_EXTREME_RATIO * curve.peak):
+        curve.extreme = peak
+
+
+def _find_peak(curve: Curve, options: TableOptions, report: Report) -> tuple[float, bool]:
+    """Return the extreme as a magnitude, and whether the curve ends there."""
+    values = np.concatenate([piece.values for piece in curve.pieces])
+    lines = [line for piece in curve.pieces for line in piece.lines]
+    sizes = np.abs(values)
+    top = int(sizes.argmax())
+    rest = sizes[sizes < sizes[top]]
+    is_spike = len(rest) >= _MIN_ROWS_FOR_SPIKES and sizes[top] > _SPIKE_RATIO * rest.max() > 0
+    if is_spike and options.curves is None:
+        raise UserError(
+            f"line {lines[top]}: the extreme, {values[top]:g}, is far beyond all other samples, "
+            "so it may be a spike or a fault code; remove that line, or, if it is a true load, "
+            "give --curves one"
+        )
+    is_untared = sizes[0] > _UNTARED * sizes[top] and np.ptp(values) > sizes[top] / 4
+    if is_untared and options.curves is None:
+        raise UserError(
+            f"line {lines[0]}: the curve starts at {values[0]:g}, near its extreme, so its load "
+            "may not have been zeroed; if that extreme is the true load, give --curves one"
+        )
+    loading = values * np.sign(values[:top].sum())
+    if not is_spike and loading[top] < 0 and _is_recoil(loading, top):
+        report(
+            Notice(f"{values[top]:g} is the recoil after the break, and is left out", lines[top])
+        )
+        sizes = np.maximum(loading, 0)
+        top = int(sizes.argmax())
+    rising = top >= (len(sizes) - 1) * (1 - _LAST_SHARE) and sizes[-1] >= 0.99 * sizes[top]
+    if rising:
+        message = "the curve ends at its peak, so the specimen may not have broken"
+        report(Notice(message, lines[-1]))
+    return max(float(sizes[top]), curve.extreme), bool(rising)
+
+
+def _is_recoil(loading: Series, top: int) -> bool:
+    """Whether the extreme is a swing the other way, just after a long rise."""
+    peak = int(loading.argmax())
+    is_long = (loading[:peak] > loading[peak] / 2).sum() > MIN_ROWS
+    return bool(is_long and 0 < top - peak <= 2 * MIN_ROWS and loading[peak] > -loading[top] / 2)
+
+
+def _peak_row(contents: Contents, curve: Curve, report: Report) -> Selection:
+    first = curve.pieces[0]
+    block, column = first.block, first.column
+    peak, rising = _find_peak(curve, contents.options, report)
+    options = replace(contents.options, time_column=contents.options.time_column or "")
+    layout, shape = block_layout(block, column, options), contents.shape(block)
+    # The seconds since the test began are not the specimen's time.
+    elapsed = [i for i in shape.clocks if shape.column(i)[first.rows[0]] < _FIRST_DATE]
+    roles = {role: first.own_column(i) for role, i in layout.roles.items() if i not in elapsed}
+    cells = [""] * max(len(block.names), column + 1)
+    for i in roles.values():
+        cells[i] = next(filter(None, (at(block.rows[r][1], i) for r in first.rows)), "")
+    cells[column] = Stored(repr(peak))
+    layout = replace(layout, roles=roles)
+    return single_row(block.grid, layout, (curve.line, cells), block.unit(column), rising=rising)

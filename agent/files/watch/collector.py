@@ -1,0 +1,270 @@
+"""Waiting until each changed file is finished, and taking the files in the order of their times."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from agent.errors import UserError
+from agent.files.publish.destination import Destination
+from agent.files.tables import TableOptions, natural_key
+from agent.files.watch.first_start import skip_existing
+from agent.files.watch.folder import Folder, Stamp
+from agent.files.watch.ingest import Contents, Ingest, blaming_the_file
+from agent.files.watch.outbox import Outbox, brief
+from agent.files.watch.snapshot import Snapshot
+from agent.files.watch.state import State
+
+# Waits, in units of --settle: before a problem is reported, and before a file that looks
+# unfinished is taken as it is.
+REPORT_AFTER, UNFINISHED_AFTER = 3, 10
+# The waits for a curve that ends at its peak. Many finished curves do, but not within a line.
+RISING_AFTER, RISING_WITHIN_LINE_AFTER = 5, 100
+# When more files than this get a new time at once, a backup was restored or a clock was set.
+MANY_FILES = 100
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Pending:
+    """A file that has changed since it was last read. The times are of the monotonic clock."""
+
+    stamp: Stamp
+    noticed: float
+    changed: float
+    due: float
+    was_absent: bool
+    # Whether its writer ends each row with a line break. None until the file has been opened.
+    ends_rows: bool | None = None
+    is_rising: bool = False  # Its curve ends at its peak.
+
+
+class Collector:
+    def __init__(
+        self,
+        folder: Folder,
+        state: State,
+        outbox: Outbox,
+        destination: Destination,
+        options: TableOptions,
+        settle: float,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.active_at = clock()  # Stands still while the folder does not answer.
+        self.problems: list[str] = []  # Replaced as a whole, because another thread reads it.
+        self._folder, self._state, self._outbox = folder, state, outbox
+        self._ingest = Ingest(state, outbox, folder, options, destination.chart_for_reading)
+        self._has_rows = not (options.peak or options.result)
+        self._settle, self._clock = settle, clock
+        self._pending: dict[str, Pending] = {}
+        self._absent_since: dict[str, float] = {}
+        self._unreadable = state.unreadable()
+        self._failing_since: dict[str, float] = {}  # For the folder, "", and its subfolders.
+        self._folder_problems: dict[str, str] = {}
+
+    def start(self, send_existing: bool, launched: float) -> None:
+        """Call once. Only the first start with a state folder needs the watched folder."""
+        folder, state, path = self._folder, self._state, ascii(str(self._folder.path))
+        if (earlier := state.get("folder")) == path:
+            return
+        try:
+            folder.changes()
+        except OSError as error:
+            raise UserError(f"cannot read the folder {folder.path}: {error.strerror}") from None
+        if earlier and folder.files and not any(map(state.stamp, folder.files)):
+            raise UserError(
+                f"--state-dir belongs to the watcher of {earlier}; give each folder its own"
+            )
+        with state.transaction():
+            if not earlier:
+                state.set("first start", launched)
+                if not send_existing:
+                    skip_existing(folder, state, self._ingest, launched)
+            state.set("folder", path)
+        self._note(set(folder.files))
+
+    def turn(self, stopping: Callable[[], bool] = lambda: False) -> None:
+        """Look at the folder once, and take each file that is ready."""
+        try:
+            changed = self._folder.changes()
+        except OSError as error:
+            self._note_closed({"": error.strerror or str(error)})
+        else:
+            self._note_closed(self._folder.closed_subfolders)
+            self._note(changed)
+            self._take_ready(stopping)
+        files = self._folder.files
+        unreadable = [text for name, text in self._unreadable.items() if name in files]
+        self.problems = [*self._folder_problems.values(), *unreadable]
+        self.active_at = self._clock()
+
+    def _note_closed(self, reasons: dict[str, str]) -> None:
+        now = self._clock()
+        for name in self._failing_since.keys() - reasons.keys():
+            log.info("the folder %s can be read again", self._folder.path / name)
+            del self._failing_since[name]
+            self._folder_problems.pop(name, None)
+        for name, reason in reasons.items():
+            text = f"cannot read the folder {self._folder.path / name}: {reason}; still trying"
+            if name not in self._failing_since:
+                self._failing_since[name] = now
+                log.info("%s", text)
+            overdue = now - self._failing_since[name] >= REPORT_AFTER * self._settle
+            if overdue and name not in self._folder_problems:
+                with self._state.transaction():
+                    self._outbox.add_problem(text)
+                self._folder_problems[name] = text
+
+    def _note(self, names: set[str]) -> None:
+        now, differing = self._clock(), {}
+        for name in names:
+            stamp = self._folder.files.get(name)
+            if stamp is None or stamp == self._state.stamp(name):
+                self._pending.pop(name, None)
+                self._absent_since.pop(name, None)
+                if stamp is None:
+                    self._absent_since[name] = now
+            else:
+                differing[name] = stamp
+        for name in self._forget_old(differing):
+            del differing[name]
+        for name, stamp in differing.items():
+            absent_for = now - self._absent_since.pop(name, now)
+            if pending := self._pending.get(name):
+                if pending.stamp != stamp:
+                    self._note_change(pending, stamp)
+            else:
+                was_absent = absent_for >= self._settle and len(differing) <= MANY_FILES
+                # A renamed file is taken at once. Once it is saved again, it would look new.
+                is_renamed = len(differing) <= MANY_FILES and self._ingest.is_renamed(stamp)
+                changed = now - self._settle * is_renamed
+                self._pending[name] = Pending(
+                    stamp, now, changed, changed + self._settle, was_absent
+                )
+
+    def _note_change(self, pending: Pending, stamp: Stamp) -> None:
+        """It stays due, so that the rows of a file that never rests are sent too."""
+        pending.stamp, pending.changed, pending.is_rising = stamp, self._clock(), False
+        pending.due = min(pending.due, pending.changed + self._settle)
+
+    def _forget_old(self, stamps: dict[str, Stamp]) -> list[str]:
+        """Return the unread files from before the first start that only moved or got a new time."""
+        if not stamps:
+            return []
+        state, old = self._state, []
+        first_start_ns = state.get("first start") * 1e9
+        with state.transaction():
+            for name, stamp in stamps.items():
+                is_older = stamp.modified_ns < first_start_ns
+                if record := state.file(name):
+                    same_size = record.digest is None and record.stamp.size == stamp.size
+                    if same_size and (is_older or len(stamps) > MANY_FILES):
+                        record.stamp = stamp
+                        state.save(record)
+                        old.append(name)
+                elif is_older and state.has_unread(stamp):
+                    state.add_unread([(name, stamp)])
+                    old.append(name)
+        return old
+
+    def _take_ready(self, stopping: Callable[[], bool]) -> None:
+        pending, now = self._pending, self._clock()
+        if not any(file.due <= now for file in pending.values()):
+            return
+        for name in sorted(pending, key=lambda n: (pending[n].stamp.modified_ns, natural_key(n))):
+            file = pending[name]
+            if file.due <= now:
+                self._attempt(name, file)
+                self.active_at = self._clock()
+            # A later file waits for an earlier one that is about to settle, but not for long.
+            wait = self._settle * (RISING_AFTER if file.is_rising else 1)
+            is_settling = name in pending and now - file.changed < wait
+            if stopping() or (is_settling and now - file.noticed < UNFINISHED_AFTER * self._settle):
+                return
+
+    def _attempt(self, name: str, pending: Pending) -> None:
+        try:
+            with blaming_the_file(name):
+                self._read(Snapshot.take(self._folder.path, name), pending)
+        except OSError as error:
+            waited = self._clock() - pending.changed
+            pending.due = self._clock() + min(waited / 10, REPORT_AFTER * self._settle)
+            if waited >= UNFINISHED_AFTER * self._settle and type(error) is not FileNotFoundError:
+                self._report(name, f"cannot open it: {error.strerror or error}; still trying")
+        except UserError as error:
+            # It may be half-written, so the report waits. A change or a restart tries it again.
+            pending.due = pending.changed + REPORT_AFTER * self._settle
+            if self._clock() >= pending.due:
+                self._report(name, str(error))
+                del self._pending[name]
+
+    def _read(self, file: Snapshot, pending: Pending) -> None:
+        if file.stamp != pending.stamp or len(file.data) != file.stamp.size:
+            self._note_change(pending, file.stamp)
+        if pending.ends_rows is None:
+            pending.ends_rows = self._ended_its_rows(file)
+        now, settle = self._clock(), self._settle
+        settled_at, overdue_at = (pending.changed + n * settle for n in (1, UNFINISHED_AFTER))
+        if now < settled_at:
+            pending.due = settled_at
+            self._take_growth(file, pending)
+        elif not file.ends_with_whole_line and (now < overdue_at or pending.ends_rows):
+            pending.due = min(overdue_at, now + REPORT_AFTER * settle)
+            self._take_growth(file, pending)
+            if now >= overdue_at:
+                pending.due = float("inf")
+                self._report(file.name, "its last line is unfinished, and waits for a line break")
+        else:
+            contents = self._ingest.read(file)
+            pending.is_rising = not file.is_workbook and any(e.rising for e in contents.entries)
+            if pending.is_rising and not file.ends_with_blank_line:
+                wait = RISING_AFTER if file.ends_with_whole_line else RISING_WITHIN_LINE_AFTER
+                pending.due = pending.changed + wait * settle
+                if now < pending.due:
+                    return
+            _require_specimen(file, contents)
+            with self._state.transaction():
+                self._ingest.take(file, contents, pending.was_absent)
+                self._state.set_unreadable(file.name, None)
+            self._unreadable.pop(file.name, None)
+            del self._pending[file.name]
+
+    def _ended_its_rows(self, file: Snapshot) -> bool:
+        """Whether the file has grown from a finished version that ended with a line break."""
+        record = self._state.file(file.name)
+        if not (record and record.rows and record.stamp.modified_ns):
+            return False
+        before = file.first(record.stamp.size)
+        return before.digest == record.digest and before.ends_with_whole_line
+
+    def _take_growth(self, file: Snapshot, pending: Pending) -> None:
+        """The whole lines of a results file can be sent while more are being written."""
+        is_young = self._clock() - pending.noticed < REPORT_AFTER * self._settle
+        if not self._has_rows or file.is_workbook or (is_young and not pending.ends_rows):
+            return
+        part = file.whole_lines()
+        with suppress(UserError):  # It is reported if it remains when the file is finished.
+            contents = self._ingest.read(part)
+            with self._state.transaction():
+                self._ingest.take_growth(part, contents)
+
+    def _report(self, name: str, cause: str) -> None:
+        text = brief(f"{name}: {cause}")
+        if self._unreadable.get(name) != text:
+            with self._state.transaction():
+                self._outbox.add_problem(text)
+                self._state.set_unreadable(name, text)
+            self._unreadable[name] = text
+
+
+def _require_specimen(file: Snapshot, contents: Contents) -> None:
+    """A results file may begin as a header and a row of units. A longer one should give more."""
+    is_short = len(file.data.strip().splitlines()) <= 2 or file.is_workbook
+    if not file.data:
+        raise UserError("it is empty")
+    if contents.lost and not contents.entries:
+        raise UserError(f"it has no reading; {contents.lost[0]}")
+    if not (contents.entries or is_short or any(notice.skipped for notice in contents.notices)):
+        raise UserError("it has no reading")

@@ -1,0 +1,74 @@
+"""What the daemon's loop shows to the HTTP threads.
+
+The loop replaces values and never changes one, and it posts only what is committed.
+A reader copies a mapping in one step, which the interpreter's lock makes atomic.
+"""
+
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+
+from agent.config import Config
+from agent.live.changes import Changes
+from agent.live.command_queue import CommandQueue
+from agent.monitor.events import Status
+from agent.mqtt.state import BrokerState
+from agent.store.writer import CounterKey
+
+
+@dataclass
+class AgentStatus:
+    config: Config
+    statuses: dict[tuple[str, str], Status] = field(default_factory=dict)
+    counters: Counter[CounterKey] = field(default_factory=Counter)
+    sparkplug_online: dict[tuple[str, str], bool] = field(default_factory=dict)
+    commands: CommandQueue = field(default_factory=CommandQueue)
+    loaded: bool = False  # Until then, a scrape would show no alarms.
+    broker: BrokerState = field(default_factory=BrokerState)
+    connected: bool = False
+    subscribed: bool = False
+    storage_fault: str | None = None
+    reload_ok: bool = True
+    damaged: int = 0  # Findings of damage in the database.
+    catching_up: int = 0  # Streams whose charts are behind their readings.
+    outbox: int = 0
+    refused_publishes: int = 0
+    session_lost_at: float = 0.0
+    last_turn: float = 0.0
+
+    def beat(self) -> None:
+        self.last_turn = time.monotonic()
+
+    def post(self, changes: Changes) -> None:
+        """Show what a batch has committed."""
+        for key in changes.removed:
+            self.statuses.pop(key, None)
+        self.statuses.update(changes.statuses)
+        self.counters.update(changes.counts)
+        self.catching_up = changes.catching_up
+        if changes.damaged is not None:
+            self.damaged = changes.damaged
+        self.commands.answer(changes.replies)
+
+    def post_broker(self, broker: BrokerState) -> None:
+        self.broker, self.refused_publishes = broker, broker.refused_messages
+        self.connected, self.subscribed = broker.connected, broker.subscribed
+
+    def streams(self) -> list[Status]:
+        return list(self.statuses.values())
+
+    def ill_health(self) -> str | None:
+        if (idle := time.monotonic() - self.last_turn) > self.config.stall_after:
+            return f"the main loop has been stalled for {idle:.0f} seconds"
+        return self.storage_fault
+
+    def unreadiness(self) -> str | None:
+        if self.subscribed:
+            return self.ill_health()
+        waiting = "not yet subscribed" if self.connected else "not connected to the broker"
+        return self.storage_fault or waiting
+
+    def readiness(self) -> str:
+        """What to say while `unreadiness` is None: never just "ready" when a guarantee is gone."""
+        warnings = self.broker.warnings
+        return f"ready, but {'; '.join(warnings)}" if warnings else "ready"
