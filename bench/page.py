@@ -47,7 +47,7 @@ def main(readings_a_day):
         print(f"| {plant.status().readings:,} readings | CPU seconds | kB |\n|---|---|---|")
         for name, (path, query) in views.items():
             began = time.process_time()
-            size = sum(map(len, plant.site.get(path, query).pieces))
+            size = len(plant.get(path, **query).data)
             print(f"| {name} | {time.process_time() - began:.2f} | {size / 1000:.0f} |")
 
 

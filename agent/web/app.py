@@ -2,6 +2,8 @@
 
 import logging
 import threading
+import time
+from collections.abc import Callable
 from http import HTTPStatus
 
 import flask
@@ -29,13 +31,15 @@ class _App(flask.Flask):
         return self.url_map.bind("", path_info=request.path, default_method=request.method)
 
 
-def create_app(agent_status: AgentStatus) -> flask.Flask:
+def create_app(
+    agent_status: AgentStatus, wall_clock: Callable[[], float] = time.time
+) -> flask.Flask:
     app = _App(__name__, static_folder=None)
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.url_map.merge_slashes = False  # Its redirect would lose a proxy's prefix.
     login = Login(app, agent_status)
     app.register_blueprint(_monitoring(agent_status))
-    app.register_blueprint(_viewing(agent_status, login))
+    app.register_blueprint(_viewing(agent_status, login, wall_clock))
     app.register_error_handler(Exception, _explain)
     app.after_request(_finish)
     return app
@@ -65,22 +69,32 @@ def _monitoring(agent_status: AgentStatus) -> flask.Blueprint:
     return routes
 
 
-def _viewing(agent_status: AgentStatus, login: Login) -> flask.Blueprint:
+def _viewing(
+    agent_status: AgentStatus, login: Login, wall_clock: Callable[[], float]
+) -> flask.Blueprint:
     """All that `http.login_to_view` puts behind the login."""
     routes = flask.Blueprint("viewing", __name__)
     routes.before_request(login.require_viewer)
     routes.before_request(lambda: _still_starting(agent_status))
     add_downloads(routes, agent_status, login.user)
-    site = Site(agent_status)
-    # One costly answer at a time, so that many viewers take no more from intake than one.
-    viewing = threading.Lock()
+    answers = _one_at_a_time()
+    Site(agent_status, wall_clock).add_to(answers)
+    routes.register_blueprint(answers)
+    return routes
 
-    @routes.get("/")
-    @routes.get("/<path:_rest>")
-    def page(_rest: str = "") -> flask.Response:
-        with viewing:
-            answer = site.get(request.path, request.args.to_dict())
-        return send(answer)
+
+def _one_at_a_time() -> flask.Blueprint:
+    """Routes that take turns, so that many viewers take no more from intake than one."""
+    routes, turn = flask.Blueprint("in_turn", __name__), threading.Lock()
+
+    @routes.before_request
+    def wait_for_turn() -> None:
+        flask.g.has_turn = turn.acquire()
+
+    @routes.teardown_request
+    def end_turn(_error: BaseException | None) -> None:
+        if flask.g.pop("has_turn", False):  # Not if the login turned the request away.
+            turn.release()
 
     return routes
 

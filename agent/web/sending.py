@@ -2,8 +2,10 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from http import HTTPStatus
 
 import flask
+from pydantic_core import to_json
 
 from agent.web.response import Response
 
@@ -22,6 +24,11 @@ def send(answer: Response) -> flask.Response:
         headers["Content-Encoding"] = "gzip"
     headers["Content-Length"] = str(_size(pieces))
     return flask.Response(blocks(pieces), answer.status, headers, content_type=answer.content_type)
+
+
+def send_json(content: object, status: HTTPStatus = HTTPStatus.OK) -> flask.Response:
+    """A figure that is not a finite number becomes null, since JSON has no other word for it."""
+    return send(Response([to_json(content, inf_nan_mode="null")], "application/json", status))
 
 
 def blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:

@@ -101,7 +101,7 @@ def test_another_site_or_host_or_a_missing_token_changes_nothing(site):
     assert (
         site.post("/api/command", PAUSE, {"X-CSRFToken": stranger.session["token"]}).status == 403
     )
-    assert site.get(f"/api/command?{urlencode(PAUSE)}").status == 404
+    assert site.get(f"/api/command?{urlencode(PAUSE)}").status == 405
     assert (site.commands, site.session["user"], stranger.session["user"]) == ([], "ana", None)
 
 

@@ -177,7 +177,7 @@ def test_alarms_are_listed_even_when_the_database_cannot_be_read(plant):
     reload, database = plant.answer("/api/streams")["notices"]
     assert "reload failed" in reload
     assert "no database" in database
-    assert plant.site.get("/api/stream", {"chart": "fibre", "stream": "a"}).status == 503
+    assert plant.get("/api/stream", chart="fibre", stream="a").status_code == 503
 
 
 def test_the_probability_plot_sets_the_shifted_readings_against_the_baseline(make_plant):
@@ -254,16 +254,16 @@ def test_any_readings_give_strict_json(plant):
 
 
 def test_only_the_pages_own_files_are_served(plant):
-    page = plant.site.get("/", {})
+    page = plant.get("/")
     policy = dict(page.headers)["Content-Security-Policy"]
     assert "default-src 'none'" in policy
     assert "unsafe" not in policy
-    addresses = re.findall(r'(?:src|href|data-plotly)="([\w./]+\.\w+)', page.pieces[0].decode())
+    addresses = re.findall(r'(?:src|href|data-plotly)="([\w./]+\.\w+)', page.text)
     assert addresses == ["page.css", "page.js", "plotly.js"]
-    answers = [plant.site.get(f"/{address}", {}) for address in addresses]
-    assert [answer.status for answer in answers] == [200] * 3
+    answers = [plant.get(f"/{address}") for address in addresses]
+    assert [answer.status_code for answer in answers] == [200] * 3
     assert "immutable" in dict(answers[-1].headers)["Cache-Control"]
-    assert plant.site.get("/../site.py", {}).status == 404
+    assert plant.get("/../site.py").status_code == 404
 
 
 def test_the_copy_of_plotly_is_the_one_that_its_note_names():

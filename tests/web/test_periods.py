@@ -62,4 +62,4 @@ def test_a_period_in_the_middle_of_an_incident_shows_it(plant):
 
 @pytest.mark.parametrize("bound", ["yesterday", "nan"])
 def test_a_bound_that_is_no_time_is_refused(plant, bound):
-    assert plant.site.get("/api/period", {"chart": "fibre", "from": bound}).status == 400
+    assert plant.get("/api/period", chart="fibre", **{"from": bound}).status_code == 400

@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 from agent.errors import UserError
 from agent.web import sending
 from agent.web.page import Site
-from agent.web.response import Response
 from tests.system.processes import HOST, wait_for
 from tests.web.browser import Browser, add_user, make_certificate
 
@@ -69,8 +68,8 @@ def test_nothing_but_health_is_told_before_the_alarms_are_loaded(serve):
 
 
 def test_a_fault_is_logged_and_not_shown(serve, monkeypatch):
-    monkeypatch.setattr(Site, "get", lambda *_: 1 / 0)
-    answer = serve().get("/")
+    monkeypatch.setattr(Site, "_list", lambda *_: 1 / 0)
+    answer = serve().get("/api/streams")
     assert (answer.status, answer.text) == (500, "see the agent's log\n")
 
 
@@ -95,11 +94,11 @@ def test_viewers_take_turns_and_a_scrape_passes_them(serve, monkeypatch):
     def slow_page(*_):
         inside.append(1)
         release.wait(60)
-        return Response.text("page")
+        return "page"
 
-    monkeypatch.setattr(Site, "get", slow_page)
+    monkeypatch.setattr(Site, "_list", slow_page)
     browser = serve()
-    viewers = [threading.Thread(target=browser.get, args=["/"]) for _ in range(30)]
+    viewers = [threading.Thread(target=browser.get, args=["/api/streams"]) for _ in range(30)]
     for viewer in viewers:
         viewer.start()
     wait_for(lambda: inside)

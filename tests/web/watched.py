@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import weibull_min
 
 from agent.live.status import AgentStatus
-from agent.web.page import Site
+from agent.web.app import create_app
 from agent.web.server import serving
 from tests.daemon.plant import Plant
 from tests.system.processes import HOST, free_port
@@ -23,7 +23,7 @@ class Watched(Plant):
         super().__init__(folder, {"fibre": chart, **(charts or {})}, **settings)
         self.agent_status = AgentStatus(self.config, loaded=True, connected=True, subscribed=True)
         self.agent_status.beat()
-        self.site = Site(self.agent_status, lambda: self.time)
+        self.client = create_app(self.agent_status, lambda: self.time).test_client()
 
     def receive(self, *messages):
         self.time += 1
@@ -37,10 +37,13 @@ class Watched(Plant):
     def feed(self, rig, payload):
         self.send([payload], rig)
 
+    def get(self, path, **query):
+        return self.client.get(path, query_string=query)
+
     def answer(self, path, **query):
-        response = self.site.get(path, query)
-        assert response.status == 200
-        return json.loads(b"".join(response.pieces), parse_constant=pytest.fail)
+        response = self.get(path, **query)
+        assert response.status_code == 200, response.text
+        return json.loads(response.data, parse_constant=pytest.fail)
 
     def listing(self, **query):
         return self.answer("/api/streams", **query)["content"]

@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable, Mapping
-from http import HTTPStatus
 from typing import Any
 
-from pydantic_core import to_json
+import flask
+from flask import request
+from werkzeug.exceptions import BadRequest, NotFound
 
 from agent.errors import UserError
 from agent.live.status import AgentStatus
@@ -18,6 +19,7 @@ from agent.web.page.queries import PageHistory
 from agent.web.page.summary import Entry
 from agent.web.page.trends import Trends
 from agent.web.response import Response
+from agent.web.sending import send, send_json
 
 SESSION_LOSS_SHOWN_SECONDS = 86400
 
@@ -34,40 +36,23 @@ class Site:
         self._agent_status, self._wall_clock = agent_status, wall_clock
         self._trends = Trends()
 
-    def get(self, path: str, query: dict[str, str]) -> Response:
-        try:
-            return self._answer(path, query)
-        except period.BadPeriod as error:
-            return Response.text(str(error), HTTPStatus.BAD_REQUEST)
-        except UserError as error:
-            return Response.text(str(error), HTTPStatus.SERVICE_UNAVAILABLE)
+    def add_to(self, routes: flask.Blueprint) -> None:
+        routes.get("/")(_index)
+        routes.get("/page.css")(_style)
+        routes.get("/<name>.js")(_script)
+        routes.get("/api/streams")(self._list)
+        routes.get("/api/stream", endpoint="stream")(lambda: self._json(self._stream(request.args)))
+        routes.get("/api/period", endpoint="period")(lambda: self._json(self._period(request.args)))
+        routes.get("/api/lot")(self._lot)
 
-    def _answer(self, path: str, query: Mapping[str, str]) -> Response:
-        match path:
-            case "/":
-                return Response([_index().encode()], "text/html; charset=utf-8", headers=(_POLICY,))
-            case "/page.js":
-                return Response([assets.script().encode()], _JAVASCRIPT)
-            case "/page.css":
-                return Response([assets.style().encode()], "text/css; charset=utf-8")
-            case "/plotly.js":
-                code = assets.plotly_file().read_bytes()
-                return Response([code], _JAVASCRIPT, headers=(_FOR_GOOD,))
-            case "/api/streams":
-                return self._list(query)
-            case "/api/stream":
-                return self._json(self._stream(query))
-            case "/api/period":
-                return self._json(self._period(query))
-            case "/api/lot":
-                config = self._agent_status.config
-                with files.reading(config.database) as db:
-                    lot = lotview.describe(PageHistory(db), config, query.get("lot", ""))
-                return self._json(lot)
-        return Response.text("not found", HTTPStatus.NOT_FOUND)
-
-    def _list(self, query: Mapping[str, str]) -> Response:
+    def _lot(self) -> flask.Response:
         config = self._agent_status.config
+        with files.reading(config.database) as db:
+            lot = lotview.describe(PageHistory(db), config, request.args.get("lot", ""))
+        return self._json(lot)
+
+    def _list(self) -> flask.Response:
+        config, query = self._agent_status.config, request.args
         try:
             with files.reading(config.database) as db:
                 rejections = listing.latest_rejections(db, config.max_streams)
@@ -109,7 +94,10 @@ class Site:
             return content | {"stored": history.extent(archive.key)}
 
     def _period(self, query: Mapping[str, str]) -> dict[str, Any] | None:
-        config, bounds = self._agent_status.config, period.bounds(query)
+        try:
+            config, bounds = self._agent_status.config, period.bounds(query)
+        except period.BadPeriod as error:
+            raise BadRequest(str(error)) from None
         names = query.get("chart", ""), query.get("stream", "")
         status = self._agent_status.statuses.get(names)
         if status is None or status.chart not in config.charts:
@@ -119,7 +107,7 @@ class Site:
             archive = StoredArchive(history, config, *names)
             return period.describe(history, archive, status, archive.settings, bounds)
 
-    def _json(self, content: object, *notices: str) -> Response:
+    def _json(self, content: object, *notices: str) -> flask.Response:
         agent_status, now = self._agent_status, self._wall_clock()
         answer = {
             "now": now,
@@ -127,7 +115,7 @@ class Site:
             "notices": [*_notices(agent_status, now), *notices],
             "content": content,
         }
-        return Response([to_json(answer, inf_nan_mode="null")], "application/json")
+        return send_json(answer)
 
 
 def _since_retired(history: History, chart: str, name: str) -> list[StoredRejection]:
@@ -136,15 +124,29 @@ def _since_retired(history: History, chart: str, name: str) -> list[StoredReject
     return [r for r in history.rejections((chart, name), SHOWN_REJECTIONS) if r.time > retired]
 
 
-def _index() -> str:
+def _index() -> flask.Response:
     # Browsers keep plotly.js for good, so its address changes when the file does.
     file = assets.plotly_file().stat()
     plotly = f"plotly.js?v={file.st_size}-{file.st_mtime_ns}"
-    return assets.document(
+    html = assets.document(
         "weibull-agent",
         '<link rel="stylesheet" href="page.css">',
         f'<script src="page.js" data-plotly="{plotly}"></script>',
     )
+    return send(Response([html.encode()], "text/html; charset=utf-8", headers=(_POLICY,)))
+
+
+def _style() -> flask.Response:
+    return send(Response([assets.style().encode()], "text/css; charset=utf-8"))
+
+
+def _script(name: str) -> flask.Response:
+    if name == "plotly":
+        code = assets.plotly_file().read_bytes()
+        return send(Response([code], _JAVASCRIPT, headers=(_FOR_GOOD,)))
+    if name != "page":
+        raise NotFound
+    return send(Response([assets.script().encode()], _JAVASCRIPT))
 
 
 def _notices(agent_status: AgentStatus, now: float) -> list[str]:
