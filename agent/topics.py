@@ -10,7 +10,7 @@ from agent.errors import UserError
 DEFAULT_STREAM = "default"
 
 # The levels that follow `topic_prefix` in the agent's own topics.
-OWN_KINDS = ("alarm", "command", "rejected", "reply", "state", "status")
+OWN_KINDS = ("alarm", "command", "lot", "rejected", "reply", "state", "status")
 
 _CAPTURE = re.compile(r"\{(\w+)\}")
 

@@ -17,7 +17,8 @@ from agent.config.http import HttpConfig
 from agent.errors import UserError
 from agent.live.status import AgentStatus
 from agent.web.app import create_app
-from agent.web.login.users import read_users
+from agent.web.login.tokens import check_tokens
+from agent.web.login.users import normal_name, read_users
 from agent.web.tls import Certificate
 
 TIMEOUT_SECONDS = 30
@@ -120,7 +121,12 @@ def check_http(http: HttpConfig) -> None:
     if http.tls:
         Certificate(http.tls)
     if http.users_file:
-        read_users(http.users_file)
+        users = read_users(http.users_file)
+        for name in http.engineers or ():
+            if normal_name(name) not in users:
+                log.warning("http.engineers: %s has no user named %r", http.users_file, name)
+    if http.api_tokens_file:
+        check_tokens(http.api_tokens_file)
 
 
 def _cannot_listen(host: str, port: int, error: OSError) -> UserError:

@@ -4,6 +4,7 @@ import html
 import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from typing import get_args
 from urllib.parse import urlencode, urljoin
 
 import pytest
@@ -11,10 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.config.http import HttpConfig
+from agent.errors import UserError
+from agent.monitor.commands import Action
 from agent.web.login import routes, throttle
 from agent.web.login.sessions import MAX_SESSIONS_PER_USER, Sessions
 from agent.web.login.throttle import Throttle
 from agent.web.login.users import remove_user
+from agent.web.server import check_http
 from tests.web.browser import PASSWORD, Browser, add_user
 
 PAUSE = {"chart": "strength", "stream": "rig-1", "action": "pause"}
@@ -50,6 +54,62 @@ def test_an_action_goes_under_the_name_of_the_login(site):
     assert answer.json == {"id": "1", "ok": True, "message": "Done."}
     fields = {"action": "pause", "by": "ana", "id": "1", "note": "new die"}
     assert site.commands == [("strength", "rig-1", fields)]
+
+
+@pytest.mark.parametrize("engineers", [["Zoe\u0308", "ben"], "Zoë"])
+def test_only_engineers_may_do_more_than_answer_and_pause(serve, users, engineers):
+    add_user(users, "Zoë")
+    site = serve(users_file="users", engineers=engineers)
+    for_all = {"acknowledge", "resume", "pause", "unpause"}
+    assert set(site.log_in("ana").json["engineers_only"]) == set(get_args(Action)) - for_all
+    for action in (*get_args(Action), "Rebaseline", " exclude"):
+        answer = site.post("/api/command", PAUSE | {"action": action, "by": "Zoë"})
+        assert answer.status == (200 if action in for_all else 403)
+        assert action in for_all or "ana is not in http.engineers" in answer.json["message"]
+    assert len(site.commands) == len(for_all)
+    assert site.log_in("Zoë").json["engineers_only"] == []
+    for action in get_args(Action):
+        assert site.post("/api/command", PAUSE | {"action": action}).status == 200
+
+
+def test_an_empty_list_of_engineers_means_nobody_and_a_misspelt_one_is_named(serve, users, caplog):
+    assert "retire" in serve(users_file="users", engineers=[]).log_in().json["engineers_only"]
+    check_http(HttpConfig(users_file=users, engineers=["ana", "Ben"]))
+    assert caplog.messages[-1].endswith("has no user named 'Ben'")
+
+
+def test_a_token_opens_the_stable_api_and_nothing_else(serve, users, tmp_path, caplog):
+    caplog.set_level("DEBUG")
+    token, file = "0123456789abcdef" * 2, tmp_path / "tokens"
+    file.write_text(f"# Programs\n\n{token}  # The MES\nshort\n", "utf-16")
+    site = serve(users_file="users", login_to_view=True, api_tokens_file="tokens")
+
+    def ask(path, credentials=f"Bearer {token}"):
+        return site.request("GET", path, None, {"Authorization": credentials})
+
+    assert ask("/api/v1/no-such-route").status == 404
+    for wrong in (None, "Bearer", "Bearer short", f"Bearer {token}0", f"Basic {token}", "Bearer é"):
+        refusal = ask("/api/v1/streams", wrong)
+        assert (refusal.status, refusal.headers["WWW-Authenticate"]) == (401, "Bearer")
+        assert "http.api_tokens_file" in refusal.text
+    assert (ask("/api/streams").status, ask("/export.csv").status) == (401, 303)
+    assert site.post("/api/command", PAUSE, {"Authorization": f"Bearer {token}"}).status == 401
+    with pytest.raises(UserError, match="line 4: a token is at least 32") as error:
+        check_http(site.agent_status.config.http)
+    assert "short" not in str(error.value).partition("line 4")[2]
+    file.write_text("")
+    assert "not known" in ask("/api/v1/streams").text
+    assert token not in caplog.text
+
+
+def test_the_public_url_is_a_name_of_the_page(serve, users):
+    site = serve(users_file="users", public_url="https://SPC.example/line-2")
+    assert site.agent_status.config.http.url_for_others == "https://SPC.example/line-2/"
+    assert site.log_in(headers={"Origin": "https://spc.example"}).status == 200
+    assert "0.0.0.0" not in HttpConfig(host="0.0.0.0").url_for_others
+    for wrong in ("spc.example", "https://", "https://a:b@spc.example", "https://spc.example/#x"):
+        with pytest.raises(ValueError, match="the page's address"):
+            HttpConfig(public_url=wrong)
 
 
 def test_without_users_the_page_is_read_only(serve):

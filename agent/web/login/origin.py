@@ -12,6 +12,8 @@ from agent.config.http import HttpConfig, is_loopback
 def foreign_reason(request: Request, http: HttpConfig) -> str | None:
     """Why the request may not log in or change anything, if it may not."""
     allowed = {name.lower().removesuffix(".") for name in http.allowed_hosts}
+    if http.public_url:
+        allowed.add(_host_name(http.public_url))
     host = request.headers.get("Host", "").lower()
     name = _host_name(f"//{host}")
     # Another site can point its own name at the agent's address (DNS rebinding). The browser

@@ -1,23 +1,28 @@
 """The addresses for logging in and out, and for an operator's actions."""
 
 import logging
-from typing import Any
+from typing import Any, get_args
 from urllib.parse import parse_qsl, urlencode
 
 import flask
 from flask import request
 from flask_wtf.csrf import CSRFError, CSRFProtect, generate_csrf  # type: ignore[import-untyped]
 from pydantic_core import from_json
+from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import BadRequest, Forbidden, HTTPException, Unauthorized
 from werkzeug.wrappers import Response
 
 from agent.live.status import AgentStatus
-from agent.monitor.commands import MAX_LABEL_LENGTH
-from agent.web.login import origin
+from agent.monitor.commands import MAX_LABEL_LENGTH, Action
+from agent.web.login import origin, tokens
 from agent.web.login.accounts import Accounts
 from agent.web.login.sessions import Sessions
+from agent.web.login.users import normal_name
 
 SESSIONS_FILE = "logins.json"
+
+# What a user may do who is not among `http.engineers`.
+OPERATOR_ACTIONS = ("acknowledge", "resume", "pause", "unpause")
 
 # Where a visitor can be sent on to after the login form. Without a name, it is the page.
 _DESTINATIONS = ("record", "export.csv")
@@ -57,6 +62,9 @@ class Login:
         if not self._http.login_to_view or self.user():
             return None
         name = request.path.removeprefix("/")
+        if name.startswith("api/v1/"):
+            self._require_token()
+            return None
         if name not in ("", *_DESTINATIONS):
             raise Unauthorized("Log in to see this.")
         wanted = f"{name}?{request.query_string.decode(errors='replace')}".removesuffix("?")
@@ -64,6 +72,25 @@ class Login:
 
     def user(self) -> str | None:
         return self._accounts.user() if self._accounts else None
+
+    def _require_token(self) -> None:
+        sent, file = request.authorization, self._http.api_tokens_file
+        token = sent.token if sent and sent.type == "bearer" else None
+        if token and file and tokens.is_listed(token, file):
+            return
+        problem = "The token is not known." if token else "Log in to see this."
+        raise Unauthorized(
+            f"{problem} A program sends `Authorization: Bearer TOKEN`, "
+            "with a token from http.api_tokens_file.",
+            www_authenticate=WWWAuthenticate("bearer"),
+        )
+
+    def _engineers_only(self, user: str | None) -> list[str]:
+        """The actions that `http.engineers` keeps from this user."""
+        engineers = self._http.engineers
+        if user is None or engineers is None or user in map(normal_name, engineers):
+            return []
+        return [action for action in get_args(Action) if action not in OPERATOR_ACTIONS]
 
     def _admit(self) -> Accounts:
         """The checks that every POST must pass."""
@@ -81,10 +108,11 @@ class Login:
         return self._accounts
 
     def _describe(self) -> dict[str, Any]:
-        how = "login" if self._accounts else "copy"
+        how, user = "login" if self._accounts else "copy", self.user()
         return {
             "actions": how if self._agent_status.config.commands else "off",
-            "user": self.user(),
+            "user": user,
+            "engineers_only": self._engineers_only(user),
             "token": generate_csrf() if self._accounts else None,
             "login_to_view": self._http.login_to_view,
             "in_clear": origin.crosses_network_in_clear(request),
@@ -106,6 +134,11 @@ class Login:
         if (user := self._admit().user()) is None:
             raise Unauthorized("Log in to do this. Nothing has changed.")
         fields = _json_fields("chart", "stream", "action")
+        if self._engineers_only(user) and fields["action"] not in OPERATOR_ACTIONS:
+            raise Forbidden(
+                f"Only an engineer may do this, and {user} is not in http.engineers. Nothing has "
+                f"changed. Every user may: {', '.join(OPERATOR_ACTIONS)}."
+            )
         chart, stream = fields.pop("chart"), fields.pop("stream")
         fields = {name: value for name, value in fields.items() if value is not None}
         # The reply is found by the id, so the daemon must be able to read that.

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field, ValidationError
 
-from agent.web.login.private_file import write_private
+from agent.web.login.secret_files import write_private
 
 MAX_SESSIONS_PER_USER = 100
 

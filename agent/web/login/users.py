@@ -9,7 +9,7 @@ import bcrypt
 
 from agent.errors import UserError
 from agent.monitor.commands import MAX_LABEL_LENGTH
-from agent.web.login.private_file import write_private
+from agent.web.login.secret_files import read_lines, write_private
 
 BCRYPT_COST = 12
 MIN_PASSWORD_CHARACTERS = 8
@@ -135,20 +135,7 @@ def _parse(path: Path) -> tuple[dict[str, str], list[str]]:
 
 
 def _lines(path: Path) -> list[str]:
-    try:
-        content = path.read_bytes()
-        # Windows PowerShell's `>` writes UTF-16.
-        utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return content.decode("utf-16" if utf16 else "utf-8-sig").splitlines()
-    except FileNotFoundError:
-        raise UserError(
-            f"http.users_file: there is no file {path}; "
-            "create it with `weibull-agent user add NAME --config FILE`"
-        ) from None
-    except OSError as error:
-        raise UserError(f"http.users_file: cannot read {path}: {error.strerror}") from None
-    except UnicodeError:
-        raise UserError(f"http.users_file: {path} must be saved as UTF-8") from None
+    return read_lines(path, "http.users_file", "weibull-agent user add NAME --config FILE")
 
 
 def _write(path: Path, lines: list[str]) -> None:
