@@ -77,7 +77,7 @@ MUTATIONS = {
             "        if True:\n            return",
         ),
     ],
-    ("daemon/duplicates.py", "daemon/test_ids.py"): [
+    ("store/known_ids.py", "daemon/test_ids.py"): [
         ("duplicates-ignore-time", "(?7 OR time = ?8)", "(?7 OR ?8 OR 1)"),
         ("duplicates-ignore-lot", "id = ?2 AND lot IS ?3", "id = ?2 AND (?3 OR 1)"),
     ],

@@ -1,68 +1,55 @@
 """Taking an operator's command: apply it once, keep it in the audit trail, and answer."""
 
-import codecs
-import hashlib
-import json
 from fnmatch import fnmatchcase
-from typing import Any
-
-from pydantic import ValidationError
-from pydantic_core import from_json
 
 from agent.config import ChartConfig
 from agent.daemon.actions import StreamActions
 from agent.daemon.batch import Batch
 from agent.daemon.registry import StreamRegistry
 from agent.intake.numbers import Refused, make_reading
+from agent.live.command_request import CommandRequest
 from agent.monitor import commands
 from agent.monitor.commands import EDITS, Command, CommandRefused, is_glob
 from agent.readings import Reading, Rejection
 from agent.store.records import OwedReply, StoredCommand, StoredStream
 
-MAX_COMMAND_BYTES = 3 << 20  # Room for the most readings that `train` takes.
-MAX_ECHOED_ID = 1000
 NAMES_IN_A_REPLY = 10
 
 
 class CommandDispatcher:
     """One command, for one stream or for those that match a glob."""
 
-    def __init__(self, batch: Batch, registry: StreamRegistry, chart: str, name: str) -> None:
-        self._batch, self._registry, self._chart, self._name = batch, registry, chart, name
-        self._fields: dict[str, Any] = {}
-        self._label: str | None = None
-        self._digest = b""
+    def __init__(self, batch: Batch, registry: StreamRegistry, request: CommandRequest) -> None:
+        self._batch, self._registry, self._request = batch, registry, request
+        self._chart, self._name, self._digest = request.chart, request.stream, request.digest()
+        self._label = None if request.id is None else str(request.id)
 
-    def handle(self, payload: bytes, refusal: str | None = None) -> None:
+    def handle(self) -> None:
         """Apply the command and reply. One that comes again gets its first reply again."""
-        batch, names = self._batch, (self._chart, self._name)
-        fields = self._fields = _fields(payload)
-        identity = fields.get("id")
-        if not isinstance(identity, str | int) or len(str(identity)) > MAX_ECHOED_ID:
-            identity = None
-        label = self._label = None if identity is None else str(identity)
-        digest = self._digest = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).digest()
-        answers = {} if label is None else batch.store.answers(*names, label)
+        batch, names, digest = self._batch, (self._chart, self._name), self._digest
+        command, identity = self._request.command, self._request.id
+        answers = {} if self._label is None else batch.store.answers(*names, self._label)
         if digest in answers:
             stored = self._registry.streams.get(names)
             if not (stored and any(owed.digest == digest.hex() for owed in stored.owed)):
                 batch.reply(*names, identity, *answers[digest])
             return
         # A command must find all that came before it.
-        batch.store.appender.file()
+        batch.store.db.flush()
         self._registry.charting.run(batch)
         try:
-            if refusal:
-                raise CommandRefused(refusal)
+            if isinstance(command, str):
+                raise CommandRefused(command)
             if any(ok for ok, _ in answers.values()):
                 raise CommandRefused("Another command has used this id; give each its own.")
-            self._apply(_parse(payload), identity)
+            self._apply(command)
         except CommandRefused as refused:
             self._audit(self._name, False, _text(refused, 1000))
             batch.reply(*names, identity, False, _text(refused, 1000))
 
-    def _apply(self, command: Command, identity: Any) -> None:
+    def _apply(self, command: Command) -> None:
         batch, names = self._batch, (self._chart, self._name)
+        identity = self._request.fields["id"]
         glob = command.glob
         if glob is None:
             glob = is_glob(self._name) and batch.store.history.find(*names) is None
@@ -129,7 +116,7 @@ class CommandDispatcher:
         reading: int | None = None,
         incident: str | None = None,
     ) -> None:
-        batch, fields = self._batch, self._fields
+        batch, fields = self._batch, self._request.fields
         stored = self._registry.streams.get((self._chart, name))
         action, by = (_text(fields.get(key), commands.MAX_LABEL_LENGTH) for key in ("action", "by"))
         note = _text(fields.get("note"), commands.MAX_NOTE_LENGTH)
@@ -161,31 +148,6 @@ def _past_readings(command: Command, chart: ChartConfig) -> list[Reading]:
     if len(readings) < (needed := chart.training_readings):
         raise CommandRefused(f"Phase I takes {needed} readings, but there are {len(readings)}.")
     return readings
-
-
-def _parse(payload: bytes) -> Command:
-    if len(payload) > MAX_COMMAND_BYTES:
-        raise CommandRefused(f"The command is longer than {MAX_COMMAND_BYTES} bytes.")
-    try:
-        return Command.model_validate_json(_trimmed(payload))
-    except ValidationError as invalid:
-        error = invalid.errors()[0]
-        field = error["loc"][0] if error["loc"] else "the payload"
-        problem = error["msg"].removeprefix("Value error, ")
-        raise CommandRefused(f"The command is malformed: {field}: {problem}.") from None
-
-
-def _fields(payload: bytes) -> dict[str, Any]:
-    """Whatever can be made out, so that even a malformed command is answered under its id."""
-    try:
-        fields = from_json(_trimmed(payload[:MAX_COMMAND_BYTES]))
-    except ValueError:
-        return {}
-    return fields if isinstance(fields, dict) else {}
-
-
-def _trimmed(payload: bytes) -> bytes:
-    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
 
 
 def _text(value: object, length: int) -> str:

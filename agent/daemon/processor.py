@@ -12,7 +12,8 @@ from agent.daemon.registry import MAX_NAME_BYTES, StreamRegistry
 from agent.intake.router import Router
 from agent.intake.sparkplug import Outcome
 from agent.live.changes import Changes
-from agent.live.command_queue import Reply, Request
+from agent.live.command_queue import Reply
+from agent.live.command_request import CommandRequest
 from agent.monitor.commands import is_glob
 from agent.monitor.stream import Moment
 from agent.mqtt.message import Message
@@ -24,7 +25,7 @@ from agent.store.writer import Store
 
 # An idle agent saves its listening clock only this often, to spare the disk.
 CLOCK_SAVED_SECONDS = 60.0
-FILED_SECONDS = 5.0
+FLUSHED_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class MessageProcessor:
     def __init__(self, store: Store, config: Config) -> None:
         self.store, self.config = store, config
         self._sweeper = retention.Sweeper(store)
-        self._sweeping, self._saved_clock, self._filed_at = False, 0, 0.0
+        self._sweeping, self._saved_clock, self._flushed_at = False, 0, 0.0
         self.redeliveries: Redeliveries
         self._retention = config.retention
         self._start_afresh()
@@ -80,16 +81,27 @@ class MessageProcessor:
                 return self.take(messages[: len(messages) // 2], now)
             log.exception("cannot handle a message on %s", messages[0].topic)
             with self.batch(now) as batch:
-                self._set_aside(batch, messages[0], f"The agent failed on it: {fault!r}.")
+                self._set_aside(batch, messages[0], _failed_on(fault))
             taken = 1
         return taken, batch.changes
 
-    def command(self, request: Request, now: Moment) -> Changes:
-        """Apply a command from the page, just as one that came over MQTT."""
-        topic = self.config.stream_topic("command", request.chart, request.stream)
-        return self.take([Message(topic, request.payload)], now)[1]
+    def command(self, request: CommandRequest, now: Moment) -> Changes:
+        """Apply a command that did not come over MQTT. No other agent will answer it."""
+        try:
+            with self.batch(now) as batch:
+                self._dispatch(batch, request)
+        except StorageFault:
+            raise
+        except Exception as fault:
+            self._reload(now)
+            log.exception("cannot handle a command for %s/%s", request.chart, request.stream)
+            with self.batch(now) as batch:
+                self._dispatch(batch, request.refused(_failed_on(fault)))
+        return batch.changes
 
-    def run_command(self, request: Request, now: Moment, tell: Callable[[Changes], None]) -> Reply:
+    def run_command(
+        self, request: CommandRequest, now: Moment, tell: Callable[[Changes], None]
+    ) -> Reply:
         """Apply a command and do all the work that it causes, when there is no loop to do it."""
         changes, replies = self.command(request, now), []
         while True:
@@ -108,9 +120,9 @@ class MessageProcessor:
                     batch, self.router.keep_owned(sparkplug.expire(now.time))
                 ):
                     arrivals.deliver(delivery, b"", resent=False)
-            if now.clock - self._filed_at >= FILED_SECONDS:
-                self.store.appender.file()
-                self._filed_at = now.clock
+            if now.clock - self._flushed_at >= FLUSHED_SECONDS:
+                self.store.db.flush()
+                self._flushed_at = now.clock
             self.registry.watch_silence(batch)
             self.registry.charting.save_old(batch)
             if self._retention != self.config.retention:
@@ -129,7 +141,7 @@ class MessageProcessor:
 
     def finish(self, now: Moment) -> None:
         with self.batch(now) as batch:
-            self.store.appender.file()
+            self.store.db.flush()
             self.registry.charting.save_old(batch, everything=True)
             self.store.set("clock", now.clock)
 
@@ -192,8 +204,8 @@ class MessageProcessor:
             if message.retain:
                 batch.count("ignored", reason="retained")
             elif message.topic.startswith(commands):
-                switched_off = "Commands are switched off in the configuration."
-                self._command(batch, message, None if self.config.commands else switched_off)
+                if request := self._request_in(message):
+                    self._dispatch(batch, request)
                 return taken  # It may have been long work.
             else:
                 for delivery in self._read(batch, message, resent):
@@ -215,22 +227,47 @@ class MessageProcessor:
             batch.count("ignored", reason="unmatched")
         return deliveries
 
-    def _command(self, batch: Batch, message: Message, refusal: str | None) -> None:
-        target = message.topic.removeprefix(self.config.topic("command", ""))
-        chart, _, levels = target.partition("/")
+    def _request_in(self, message: Message) -> CommandRequest | None:
+        """The command in a message, unless it is for another agent on the broker to answer."""
+        commands = self.config.topic("command", "")
+        chart, _, levels = message.topic.removeprefix(commands).partition("/")
         # An empty payload clears a retained command.
-        if not message.payload or chart not in self.router.charts:
-            return
+        if not (
+            message.topic.startswith(commands) and message.payload and chart in self.router.charts
+        ):
+            return None
         name = self.config.charts[chart].from_topic(levels)
-        if (self.router.owns(chart, name) or is_glob(name)) and len(name) <= MAX_NAME_BYTES:
-            CommandDispatcher(batch, self.registry, chart, name).handle(message.payload, refusal)
+        if not (self.router.owns(chart, name) or is_glob(name)):
+            return None
+        return CommandRequest.parse(chart, name, message.payload)
+
+    def _dispatch(self, batch: Batch, request: CommandRequest) -> None:
+        chart, name = request.chart, request.stream
+        if not self.config.commands:
+            request = request.refused("Commands are switched off in the configuration.")
+        if chart not in self.router.charts:
+            problem = f"This agent has no chart named {chart[:MAX_NAME_BYTES]!r}."
+        elif len(name) > MAX_NAME_BYTES or name.encode(errors="replace").decode() != name:
+            problem = "No stream can have that name."
+        elif not (self.router.owns(chart, name) or is_glob(name)):
+            problem = f"{chart}/{name} belongs to another shard."
+        else:
+            CommandDispatcher(batch, self.registry, request).handle()
+            return
+        # These names have no topic of this agent's, and no place in its audit trail.
+        reply = {"id": request.id, "ok": False, "message": problem}
+        batch.changes.replies.append((chart, name, reply))
 
     def _set_aside(self, batch: Batch, message: Message, why: str) -> None:
-        if message.topic.startswith(self.config.topic("command", "")):
-            self._command(batch, message, why)
+        if request := self._request_in(message):
+            self._dispatch(batch, request.refused(why))
         for chart, name in self.router.streams_of(message.topic):
             rejection = Rejection(Reason.INTERNAL_ERROR, why)
             batch.reject(chart, name[:MAX_NAME_BYTES], [rejection], message.payload)
+
+
+def _failed_on(fault: Exception) -> str:
+    return f"The agent failed on it: {fault!r}."
 
 
 def _deliveries(batch: Batch, outcome: Outcome) -> list[Delivery]:

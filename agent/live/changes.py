@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.monitor.events import Event, Status
 from agent.monitor.state import Plotted
+from agent.store.lot_statuses import StoredLot
 from agent.store.records import StoredCommand, StoredRejection
 from agent.store.writer import CounterKey
 
@@ -20,6 +21,7 @@ class Changes:
     removed: list[Names] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     commands: list[StoredCommand] = field(default_factory=list)
+    lots: list[StoredLot] = field(default_factory=list)  # Those whose status changed.
     replies: list[tuple[str, str, dict[str, Any]]] = field(default_factory=list)
     rejections: list[StoredRejection] = field(default_factory=list)
     requests: list[tuple[str, bytes]] = field(default_factory=list)

@@ -2,64 +2,86 @@
 
 import json
 import threading
+import time
 import uuid
-from collections.abc import Iterable, Mapping
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
-REPLY_SECONDS = 20.0
+from agent.live.command_request import CommandRequest
 
 Reply = dict[str, Any]  # `id`, `ok` and `message`, as on the reply topic.
 
+Stage = Literal["queued", "taken", "stored"]
 
-class Request(NamedTuple):
-    chart: str
-    stream: str
-    payload: bytes
+# For a command that has come so far: how long to wait for its reply, and what is true after that.
+_WITHOUT_A_REPLY: dict[Stage, tuple[float, bool, str]] = {
+    "queued": (20.0, False, "The agent did not take the command in time. Nothing has changed."),
+    "taken": (20.0, False, "The agent is still busy with the command. Look in the history later."),
+    "stored": (5.0, True, "The command is stored. The chart is still being worked out again."),
+}
+_LOOK_AGAIN_SECONDS = 0.1
+
+
+@dataclass(eq=False)
+class _Waiter:
+    request: CommandRequest
+    stage: Stage = "queued"
+    outcome: tuple[bool, str] = (False, "")
+    answered: threading.Event = field(default_factory=threading.Event)
+
+    def answer(self, ok: bool, message: str) -> None:
+        if not self.answered.is_set():
+            self.outcome = ok, message
+            self.answered.set()
 
 
 class CommandQueue:
-    def __init__(self) -> None:
+    def __init__(self, hindrance: Callable[[], str | None]) -> None:
+        """`hindrance` says why the loop takes no commands at present, if it does not."""
+        self._hindrance = hindrance
         self._lock = threading.Lock()
-        self._requests: list[Request] = []
-        self._waiters: list[tuple[tuple[str, str, object], Future[Reply]]] = []
+        self._waiters: list[_Waiter] = []
 
-    def submit(
-        self, chart: str, stream: str, fields: Mapping[str, Any], timeout: float = REPLY_SECONDS
-    ) -> Reply:
+    def submit(self, chart: str, stream: str, fields: Mapping[str, Any]) -> Reply:
         """Have the loop apply a command to exactly this stream, and wait for the reply."""
-        command = {"id": str(uuid.uuid4()), **fields, "glob": False}
-        request = Request(chart, stream, json.dumps(command).encode())
-        future: Future[Reply] = Future()
-        waiter = ((chart, stream, command["id"]), future)
+        payload = json.dumps({"id": str(uuid.uuid4()), **fields, "glob": False}).encode()
+        waiter, start = _Waiter(CommandRequest.parse(chart, stream, payload)), time.monotonic()
         with self._lock:
-            self._requests.append(request)
             self._waiters.append(waiter)
-        try:
-            return future.result(timeout)
-        except TimeoutError:
-            return {"id": command["id"], "ok": False, "message": self._give_up(request)}
-        finally:
+        while not waiter.answered.wait(_LOOK_AGAIN_SECONDS):
             with self._lock:
-                self._waiters.remove(waiter)
-
-    def take(self) -> list[Request]:
-        """For the loop: the commands that have come since the last call."""
+                patience, ok, message = _WITHOUT_A_REPLY[waiter.stage]
+                if waiter.stage == "queued" and (why := self._hindrance()):
+                    waiter.answer(False, f"The agent takes no commands now: {why}.")
+                elif time.monotonic() - start > patience:
+                    waiter.answer(ok, message)
         with self._lock:
-            requests, self._requests = self._requests, []
-        return requests
+            self._waiters.remove(waiter)
+        return {"id": waiter.request.id, "ok": waiter.outcome[0], "message": waiter.outcome[1]}
+
+    def take(self) -> Iterator[CommandRequest]:
+        """For the loop, which commits each command before it asks for the next."""
+        with self._lock:
+            waiters = [*self._waiters]
+        for waiter in waiters:
+            with self._lock:
+                if waiter.stage != "queued" or waiter.answered.is_set():
+                    continue
+                waiter.stage = "taken"
+            try:
+                yield waiter.request
+            except GeneratorExit:  # The loop has failed, so the command was rolled back.
+                waiter.answer(False, "The agent could not store the command. Nothing has changed.")
+                raise
+            waiter.stage = "stored"
 
     def answer(self, replies: Iterable[tuple[str, str, Reply]]) -> None:
         """For the loop: pass on the replies of a committed batch."""
         for chart, stream, reply in replies:
             with self._lock:
-                for key, future in self._waiters:
-                    if key == (chart, stream, reply["id"]) and not future.done():
-                        future.set_result(reply)
-
-    def _give_up(self, request: Request) -> str:
-        with self._lock:
-            if request in self._requests:
-                self._requests.remove(request)
-                return "The agent did not take the command in time, so nothing has changed."
-        return "The agent has not finished the command yet. Its outcome will show in the history."
+                for waiter in self._waiters:
+                    asked = waiter.request
+                    same = (asked.chart, asked.stream, asked.id) == (chart, stream, reply["id"])
+                    if same and waiter.stage != "queued":
+                        waiter.answer(reply["ok"], reply["message"])

@@ -22,7 +22,7 @@ class AgentStatus:
     statuses: dict[tuple[str, str], Status] = field(default_factory=dict)
     counters: Counter[CounterKey] = field(default_factory=Counter)
     sparkplug_online: dict[tuple[str, str], bool] = field(default_factory=dict)
-    commands: CommandQueue = field(default_factory=CommandQueue)
+    commands: CommandQueue = field(init=False)
     loaded: bool = False  # Until then, a scrape would show no alarms.
     broker: BrokerState = field(default_factory=BrokerState)
     connected: bool = False
@@ -35,6 +35,12 @@ class AgentStatus:
     refused_publishes: int = 0
     session_lost_at: float = 0.0
     last_turn: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.commands = CommandQueue(self._hindrance)
+
+    def _hindrance(self) -> str | None:
+        return self.storage_fault or (self.ill_health() if self.loaded else "it is starting")
 
     def beat(self) -> None:
         self.last_turn = time.monotonic()

@@ -2,18 +2,19 @@
 
 Their tables are in order of stream, so a commit with one reading each from a hundred rigs would
 write a hundred pages. Such rows are appended to a staging table instead, which is as safe, and are
-filed together every few seconds. Readers see both, through `all_readings` and `all_points`.
+moved together every few seconds. Readers see both, through `all_readings` and `all_points`.
 """
 
-import sqlite3
 from operator import itemgetter
 
 from agent.monitor.journal import Specimen
 from agent.monitor.state import Plotted
+from agent.monitor.stream import Moment
 from agent.readings import Reading
 from agent.store import blocks, bulk
 from agent.store.bulk import Row
-from agent.store.history import dump_numbers
+from agent.store.files import Database
+from agent.store.history import READING_FIELDS, dump_numbers
 from agent.store.layouts import FIGURES, Layouts, dump_figures
 
 # With this many readings for each stream, a commit fills its pages well enough.
@@ -34,15 +35,24 @@ def point_row(key: int, plotted: Plotted, subgroup: list[Specimen], clock: int) 
 
 
 class Appender:
-    def __init__(self, db: sqlite3.Connection, layouts: Layouts) -> None:
+    def __init__(self, db: Database, layouts: Layouts) -> None:
         self._db, self._layouts = db, layouts
         # A row is the stream's key, number, clock, time received, charted, then the reading.
         self.rows: list[Row] = []
         # The stream, id and lot of each reading that a query of `readings` would not find yet.
-        self.unfiled_ids: set[tuple[int, str, str | None]] = set()
+        self.unflushed_ids: set[tuple[int, str, str | None]] = set()
+        self.unfiled_ids, self.file = self.unflushed_ids, self.flush
         self._late: list[Row] = []
         self._indexed_lots: set[tuple[int, str, int]] = set()
         self._staged = MOST_STAGED  # An earlier process may have left some.
+        db.flush = self.flush
+
+    def add_readings(self, key: int, specimens: list[Specimen], now: Moment, charted: int) -> None:
+        clock = int(now.clock)
+        for number, received, reading in specimens:
+            self.rows.append((key, number, clock, received, charted, *reading))
+            if reading.id is not None:
+                self.unflushed_ids.add((key, reading.id, reading.lot))
 
     def place_late(self, key: int, number: int, precedes: int, rank: float) -> None:
         self._late.append((precedes, rank, key, number))
@@ -57,7 +67,7 @@ class Appender:
             self._staged += len(self.rows)
             self._insert("staged_readings", self.rows)
         else:
-            self.file()
+            self.flush()
 
     def add_points(self, rows: list[Row]) -> None:
         """Store rows that `point_row` has made, in place of any with the same subgroups."""
@@ -72,7 +82,7 @@ class Appender:
             )
             self._index(blocks.POINTS, rows)
 
-    def file(self) -> None:
+    def flush(self) -> None:
         """Put every row into its own table, where the journal's queries look."""
         db = self._db
         if self._staged:
@@ -86,7 +96,7 @@ class Appender:
             query = "UPDATE readings SET precedes = ?, rank = ? WHERE stream = ? AND number = ?"
             db.executemany(query, self._late)
             self._late = []
-        self.unfiled_ids.clear()
+        self.unflushed_ids.clear()
 
     def rolled_back(self) -> None:
         self.rows, self._late, self._staged = [], [], MOST_STAGED
@@ -114,7 +124,7 @@ class Appender:
         columns = dict(zip(_READING_COLUMNS, zip(*rows, strict=True), strict=True))
         # Binding a None or a bool costs sqlite3 half as much as a whole row of numbers.
         for name, default in Reading._field_defaults.items():
-            if columns[name].count(default) == len(rows):
+            if name not in READING_FIELDS or columns[name].count(default) == len(rows):
                 del columns[name]
         bulk.insert(
             self._db, f"INSERT INTO {table}", columns.keys(), zip(*columns.values(), strict=True)

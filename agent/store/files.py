@@ -5,14 +5,15 @@ import re
 import sqlite3
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from agent.errors import UserError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = 0x57454942  # "WEIB"
 
 # The same few pages are written again and again, so a longer log spares the disk.
@@ -27,6 +28,11 @@ class Database(sqlite3.Connection):
     """A connection that knows its file, so that damage can be put on record beside it."""
 
     path: Path
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        # A query of `readings` or `points` calls this first, as the newest rows may be staged.
+        self.flush: Callable[[], None] = lambda: None
 
 
 class StorageFault(UserError):
@@ -80,8 +86,8 @@ def reading(path: Path) -> Iterator[Database]:
     require(path)
     with explained(path), closing(connect(path, "ro")) as db:
         db.execute("BEGIN")
-        if version_of(db) == 1:
-            for statement in statements("format1_views.sql"):
+        for version in range(version_of(db), FORMAT_VERSION):
+            for statement in statements(f"format{version}_views.sql"):
                 db.execute(statement)
         yield db
 

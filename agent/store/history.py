@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from agent.config import ChartConfig
-from agent.monitor.events import Status
+from agent.monitor.events import Status, iso_time
 from agent.monitor.journal import SettingsChanged
 from agent.readings import Reading
 from agent.store import blocks, damage, snapshots
@@ -29,9 +29,11 @@ from agent.store.records import (
 # How much of one stream a page or a plot shows.
 SHOWN_POINTS, SHOWN_READINGS, SHOWN_EVENTS, SHOWN_REJECTIONS = 2000, 5000, 200, 20
 
+# The fields of a `Reading` that have a column.
+READING_FIELDS = ("value", "censored", "time", "id", "sequence", "lot", "grouped")
 READING_COLUMNS = (
-    "number, received, charted, excluded, corrected, value, censored, time, id, sequence, lot,"
-    " grouped, precedes, rank, clock"
+    f"number, received, charted, excluded, corrected, {', '.join(READING_FIELDS)},"
+    " precedes, rank, clock"
 )
 POINT_COLUMNS = "subgroup, time, layout, figures, readings, tested"
 COMMAND_COLUMNS = (
@@ -153,20 +155,44 @@ class History:
         return self._points(rows)
 
     def events(self, key: int, latest: int = 0) -> Iterator[dict[str, Any]]:
-        rows = self._rows(
-            "SELECT id, message FROM events WHERE stream = ?", (key,), "events", latest
-        )
-        return self._decoded(rows, "events", lambda row: dict(json.loads(row[1])))
+        return self._messages("events", key, latest)
 
-    def commands(self, names: tuple[str, ...] = (), latest: int = 0) -> Iterator[StoredCommand]:
+    def lot_changes(self, key: int) -> Iterator[dict[str, Any]]:
+        """Each change of a lot's status, as on the lot topic."""
+        return self._messages("lot_changes", key)
+
+    def streams_with_events_since(self, start: float) -> dict[tuple[str, str], int]:
+        query = (
+            "SELECT chart, name, id, (SELECT message FROM events WHERE stream = streams.id"
+            " ORDER BY id DESC LIMIT 1) AS latest FROM streams"
+            " WHERE iif(json_valid(latest), json_extract(latest, '$.time') >= ?, latest NOTNULL)"
+            " ORDER BY chart, name"
+        )
+        rows = self._db.execute(query, (iso_time(max(start, 0)),))
+        return {(chart, name): key for chart, name, key, _ in rows}
+
+    def commands(
+        self, names: tuple[str, ...] = (), latest: int = 0, since: float = -math.inf
+    ) -> Iterator[StoredCommand]:
         """The commands of all streams, of a chart, or of a chart's stream."""
-        for row in self._named("commands", COMMAND_COLUMNS, names, latest):
+        for row in self._named("commands", COMMAND_COLUMNS, names, latest, since):
             command = StoredCommand._make(row[1:])
             yield command._replace(ok=bool(command.ok))
 
     def rejections(self, names: tuple[str, ...] = (), latest: int = 0) -> Iterator[StoredRejection]:
         rows = self._named("rejections", REJECTION_COLUMNS, names, latest)
         return (StoredRejection._make(row[1:]) for row in rows)
+
+    def latest_rejections(self, limit: int) -> Iterator[StoredRejection]:
+        """Each name's last rejection, without its payload, unless its stream was retired since."""
+        query = """
+            SELECT chart, name, time, reason, message, x'' FROM rejections AS latest
+            WHERE id IN (SELECT max(id) FROM rejections GROUP BY chart, name) AND NOT EXISTS (
+                SELECT 1 FROM commands WHERE chart = latest.chart AND name = latest.name
+                AND action = 'retire' AND ok AND time >= latest.time
+            ) ORDER BY id DESC LIMIT ?
+        """
+        return map(StoredRejection._make, self._db.execute(query, (limit,)))
 
     def baseline_starts(self, key: int) -> list[int]:
         """The subgroups after which the chart began anew, or an earlier chart returned."""
@@ -179,10 +205,7 @@ class History:
             *(row[2] for row in rows),
             *self._starts_of_format_1(key, {row[1] for row in rows}),
         }
-        query = "SELECT id, message FROM events WHERE stream = ? AND message LIKE '%reconfigured%'"
-        for event in self._decoded(
-            self._rows(query, (key,), "events"), "events", lambda row: dict(json.loads(row[1]))
-        ):
+        for event in self._messages("events", key, condition="message LIKE '%reconfigured%'"):
             if event["event"] == "reconfigured" and event.get("baseline") != "kept":
                 starts.add(event["subgroup"])
         return sorted(starts)
@@ -246,10 +269,23 @@ class History:
         return self._decoded(rows, "points", decode)
 
     def _named(
-        self, table: str, columns: str, names: tuple[str, ...], latest: int
+        self,
+        table: str,
+        columns: str,
+        names: tuple[str, ...],
+        latest: int,
+        since: float = -math.inf,
     ) -> Iterator[Any]:
         where = ("1", "chart = ?", "chart = ? AND name = ?")[len(names)]
-        return self._rows(f"SELECT id, {columns} FROM {table} WHERE {where}", names, table, latest)
+        query = f"SELECT id, {columns} FROM {table} WHERE {where} AND time >= ?"
+        return self._rows(query, (*names, since), table, latest)
+
+    def _messages(
+        self, table: str, key: int, latest: int = 0, condition: str = "1"
+    ) -> Iterator[dict[str, Any]]:
+        query = f"SELECT id, message FROM {table} WHERE stream = ? AND {condition}"
+        rows = self._rows(query, (key,), table, latest)
+        return self._decoded(rows, table, lambda row: dict(json.loads(row[1])))
 
     def _rows(
         self,
@@ -283,7 +319,13 @@ def stored_reading(row: tuple[Any, ...]) -> StoredReading:
     number, received, charted, excluded, corrected, value, censored, *rest = row
     time, identity, sequence, lot, grouped = rest[:5]
     reading = Reading(
-        corrected or value, bool(censored), time, identity, sequence, lot, bool(grouped)
+        value=corrected or value,
+        censored=bool(censored),
+        time=time,
+        id=identity,
+        sequence=sequence,
+        lot=lot,
+        grouped=bool(grouped),
     )
     original = value if corrected else None
     return StoredReading(number, received, bool(charted), bool(excluded), reading, original)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
-from agent.store import damage, files, format1, salvage
+from agent.store import damage, files, format1, format2, salvage
 from agent.store.files import Database
 
 # A larger file would slow the start; damage in it is found on use, and by `backup` and `verify`.
@@ -41,10 +41,10 @@ def _connect(path: Path, on_progress: Callable[[], None]) -> Database:
     with files.explained(path):
         db = files.connect_for_writing(path)
         try:
-            if files.version_of(db) == 1:
+            if (version := files.version_of(db)) < files.FORMAT_VERSION:
                 log.info("upgrading %s to format %d", path, files.FORMAT_VERSION)
                 db.set_progress_handler(on_progress, STEPS_BETWEEN_REPORTS)
-                format1.migrate(db)
+                (format1 if version == 1 else format2).migrate(db)
                 db.set_progress_handler(None, 0)
         except BaseException:
             db.close()

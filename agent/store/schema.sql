@@ -1,4 +1,4 @@
--- Format 2. A `clock` column holds the agent's listening time, which retention goes by.
+-- Format 3. A `clock` column holds the agent's listening time, which retention goes by.
 -- A `record` or `body` is JSON with named fields, as snapshots.py writes it. A long one is
 -- compressed with zlib.
 
@@ -137,6 +137,27 @@ CREATE TABLE lots (
     PRIMARY KEY (stream, lot, block)
 ) WITHOUT ROWID;
 CREATE INDEX lot_names ON lots (lot);
+
+-- The lots that have ever been suspect or decided on. Any other lot is clear.
+CREATE TABLE lot_statuses (
+    stream INTEGER NOT NULL,
+    lot TEXT NOT NULL,
+    status TEXT NOT NULL CHECK (status IN ('clear', 'suspect', 'released', 'rejected')),
+    time REAL NOT NULL,
+    grounds TEXT NOT NULL,  -- A JSON list.
+    person TEXT NOT NULL,
+    note TEXT NOT NULL,
+    PRIMARY KEY (stream, lot)
+) WITHOUT ROWID;
+
+-- Each change of a lot's status, as it was published.
+CREATE TABLE lot_changes (
+    id INTEGER PRIMARY KEY,
+    stream INTEGER NOT NULL,
+    clock INTEGER NOT NULL,
+    message TEXT NOT NULL
+);
+CREATE INDEX lot_change_streams ON lot_changes (stream);
 
 CREATE TABLE events (
     id INTEGER PRIMARY KEY,

@@ -13,7 +13,9 @@ from agent.store import damage, files, opening
 from agent.store.appender import Appender
 from agent.store.history import COMMAND_COLUMNS, REJECTION_COLUMNS, History
 from agent.store.journal import Journal
+from agent.store.known_ids import KnownIds
 from agent.store.layouts import Layouts
+from agent.store.lot_statuses import LotStatuses
 from agent.store.meta import load_meta
 from agent.store.records import StoredCommand, StoredRejection
 from agent.store.streams import StreamTable
@@ -44,6 +46,8 @@ class Store:
         self.journal = Journal(self.db, layouts)
         self.streams = StreamTable(self.db, layouts, self.journal, self.history)
         self.appender = Appender(self.db, layouts)
+        self.ids = KnownIds(self.db, self.appender)
+        self.lots = LotStatuses(self.db)
 
     def close(self) -> None:
         with suppress(Error):
@@ -91,6 +95,7 @@ class Store:
         )
 
     def delete_points(self, key: int, after: int, up_to: int = 2**62) -> None:
+        self.db.flush()
         query = "DELETE FROM points WHERE stream = ? AND subgroup > ? AND subgroup <= ?"
         self.db.execute(query, (key, after, up_to))
 

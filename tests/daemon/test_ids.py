@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from agent.daemon.duplicates import TELLING_READINGS
+from agent.store.known_ids import TELLING_READINGS
 from tests.daemon.plant import reading
 from tests.system.charts import PLAIN
 

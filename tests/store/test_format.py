@@ -52,7 +52,7 @@ def carry_on(site):
     return {chart: site.status(chart=chart).as_message() for chart in CHARTS}
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
 def test_an_earlier_database_opens_whole_and_carries_on(running, tmp_path, version):
     expected = json.loads(sample(version, "json").read_text())
     (tmp_path / "weibull.db").write_bytes(gzip.decompress(sample(version, "db.gz").read_bytes()))

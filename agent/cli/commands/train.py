@@ -12,7 +12,7 @@ from agent.config.chart import MAX_TRAINING_READINGS
 from agent.daemon import logbook, offline
 from agent.errors import UserError
 from agent.files.tables.ordering import in_chart_order
-from agent.live.command_queue import Request
+from agent.live.command_request import CommandRequest
 from agent.readings import Reading
 
 Requests = dict[str, dict[str, Any]]
@@ -86,6 +86,6 @@ def _apply(config: Config, chart: str, asked: Requests) -> Iterator[tuple[str, d
             processor.configure(batch, config)
         replies = []
         for name, fields in asked.items():
-            request = Request(chart, name, json.dumps(fields).encode())
+            request = CommandRequest.parse(chart, name, json.dumps(fields).encode())
             replies.append((name, processor.run_command(request, batch.now, logbook.tell)))
     return iter(replies)
