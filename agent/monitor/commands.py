@@ -5,12 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, StringConstraints, model_validator
 
 from agent.config.chart import MAX_TRAINING_READINGS
+from agent.config.values import Duration
 
 MAX_LABEL_LENGTH, MAX_NOTE_LENGTH = 200, 2000
 
 Action = Literal[
     "acknowledge",
     "resume",
+    "accept",
     "rebaseline",
     "exclude",
     "include",
@@ -19,6 +21,8 @@ Action = Literal[
     "unpause",
     "retire",
     "train",
+    "release",
+    "reject",
 ]
 Label = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=MAX_LABEL_LENGTH)
@@ -53,23 +57,32 @@ class Command(BaseModel):
     reading_id: Name | Whole | None = None
     value: Annotated[float, Field(gt=0, strict=True, allow_inf_nan=False)] | None = None
     readings: Annotated[list[PastReading], Field(max_length=MAX_TRAINING_READINGS)] | None = None
+    lot: Name | Whole | None = None
+    duration: Annotated[Duration | None, Field(alias="for")] = None
 
     @model_validator(mode="after")
     def _check_arguments(self) -> Self:
         for name, actions in _ARGUMENTS.items():
             if getattr(self, name) is not None and self.action not in actions:
-                raise ValueError(f"{name} belongs to {', '.join(actions)}, not to {self.action}")
+                key = Command.model_fields[name].alias or name
+                raise ValueError(f"{key} belongs to {', '.join(actions)}, not to {self.action}")
         if self.action in EDITS and (self.reading is None) == (self.reading_id is None):
             raise ValueError(f"{self.action} needs either reading (its number) or reading_id")
         if self.action == "correct" and self.value is None:
             raise ValueError("correct needs the right value")
         if self.action == "train" and self.readings is None:
             raise ValueError("train needs readings")
+        if self.action in DECISIONS and self.lot is None:
+            raise ValueError(f"{self.action} needs the lot")
+        if self.action in DECISIONS and not (self.note or "").strip():
+            raise ValueError(f"{self.action} needs a note that gives the reason")
         return self
 
 
 # The actions on one stored reading.
 EDITS = ("exclude", "include", "correct")
+# A person's decisions on a lot.
+DECISIONS = ("release", "reject")
 
 _ARGUMENTS = {
     "rule": ("acknowledge",),
@@ -78,6 +91,8 @@ _ARGUMENTS = {
     "reading_id": EDITS,
     "value": ("correct",),
     "readings": ("train",),
+    "lot": DECISIONS,
+    "duration": ("pause",),
 }
 
 

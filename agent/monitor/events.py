@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
+from agent.monitor.pause import Pause
 from agent.monitor.rules import Direction, names
 from agent.monitor.state import Onset, Plotted
 from agent.stats.diagnostics import Finding
 
-EventKind = Literal["raised", "cleared", "acknowledged", "warning", "reconfigured", "error"]
+EventKind = Literal[
+    "raised", "cleared", "acknowledged", "warning", "reconfigured", "unpaused", "error"
+]
 
 # The kinds that go out on the alarm topic. The others go to the log and the history.
 ALARM_EVENTS = ("raised", "cleared", "acknowledged")
@@ -60,6 +63,9 @@ class Incident(NamedTuple):
 
     id: str  # That of its first alarm.
     time: float
+    rule: str = ""  # That of its first alarm.
+    # Parts of no named lot got worse, and no person has answered since.
+    needs_answer: bool = False
 
 
 class Status(NamedTuple):
@@ -82,6 +88,10 @@ class Status(NamedTuple):
     errors: int
     incident: Incident | None = None
     rig: str = ""
+    pause: Pause | None = None
+    # Incidents that ended by themselves while they needed an answer, the oldest first.
+    unanswered: tuple[Incident, ...] = ()
+    suspect_lots: int = 0
 
     def as_message(self) -> dict[str, Any]:
         """The state message."""
@@ -97,6 +107,12 @@ class Status(NamedTuple):
             message["unit"] = self.unit
         if self.paused:
             message["paused"] = True
+            if self.pause and self.pause.until:
+                message["paused_until"] = iso_time(self.pause.until)
+        if self.unanswered:
+            message["unanswered_incidents"] = [incident.id for incident in self.unanswered]
+        if self.suspect_lots:
+            message["suspect_lots"] = self.suspect_lots
         if self.findings:
             message["warnings"] = [finding.message for finding in self.findings]
         return message

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 from agent.monitor.journal import Specimen
+from agent.monitor.rules import WEAK_FOR_READINGS as WEAK_FOR_READINGS
 from agent.monitor.state import ChartState, Suspect
 from agent.stats.design import SHIFT
 
-# `weak_specimen` lasts until the specimen has left the readings behind the plotted point.
-WEAK_FOR_READINGS = 50
 REMEMBERED_BELOW_MINIMUM = 20
 
 

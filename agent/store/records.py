@@ -104,9 +104,10 @@ class StoredStream:
     top_stored_id: str | None = None
     top_id_since: tuple[int, str] = (0, "")
     latest: Reading | None = None  # Its newest reading, once that has been looked up.
+    suspect_lots: int = 0
 
     def status(self) -> Status:
-        status = self.stream.status()
+        status = self.stream.status()._replace(suspect_lots=self.suspect_lots)
         # Readings count once they are charted, so that all figures describe the same moment.
         if self.behind and not self.stream.replaying:
             return status._replace(readings=max(self.played.reading, self.stream.announced_to))

@@ -26,6 +26,8 @@ from agent.monitor.rules import RULES
 )
 @click.option("--reading-id", help="In place of --reading: the id in the reading's payload.")
 @click.option("--value", type=float, help="correct: the right value, in the chart's unit.")
+@click.option("--lot", help="release, reject: the lot. Give the reason with --note.")
+@click.option("--for", metavar="DURATION", help="pause: end by itself after this, such as 2h.")
 @click.option(
     "--glob/--no-glob",
     default=None,
