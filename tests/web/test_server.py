@@ -47,9 +47,9 @@ def test_a_proxy_may_leave_two_slashes(serve):
 
 def test_head_gzip_and_headers(serve):
     browser = serve()
-    plain, packed = browser.get("/page.js"), browser.get("/page.js", {"Accept-Encoding": "gzip"})
+    plain, packed = browser.get("/page.css"), browser.get("/page.css", {"Accept-Encoding": "gzip"})
     assert gzip.decompress(packed.body) == plain.body
-    head = browser.request("HEAD", "/page.js")
+    head = browser.request("HEAD", "/page.css")
     assert (head.body, head.headers["Content-Length"]) == (b"", str(len(plain.body)))
     assert plain.headers["Cache-Control"] == "no-store"
     assert plain.headers["X-Content-Type-Options"] == "nosniff"

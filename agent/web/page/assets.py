@@ -3,22 +3,17 @@
 import base64
 import hashlib
 import html
-import json
 import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from string import Template
 
+from pydantic_core import to_json
+
 from agent.web.page import glossary
 
 _STATIC = Path(__file__).with_name("static")
-# Joined into one script, since a file on a disk may not import modules.
-_SCRIPTS = (
-    *("dom", "words", "terms", "session", "actions", "dialog"),
-    *("plots", "control", "samples", "tables", "tiles", "incident", "period", "stream"),
-    *("trend", "overview", "wall", "lot", "app"),
-)
 _STYLES = ("page", "overview", "stream")
 _MAP_STYLE_ID = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')
 
@@ -27,13 +22,9 @@ def _read(name: str) -> str:
     return (_STATIC / name).read_text("utf-8")
 
 
-def script() -> str:
-    parts = "\n".join(_read(f"{name}.js") for name in _SCRIPTS)
-    entries = {"terms": glossary.TERMS, "rules": glossary.RULES}
-    words = {
-        kind: {key: t._asdict() for key, t in terms.items()} for kind, terms in entries.items()
-    }
-    return f'(() => {{\n"use strict";\nconst GLOSSARY = {json.dumps(words)};\n{parts}}})();\n'
+def modules() -> dict[str, Path]:
+    """The page's ES modules by name. The one called `page` is the entry point."""
+    return {file.stem: file for file in sorted(_STATIC.glob("*.js"))}
 
 
 def style() -> str:
@@ -42,8 +33,16 @@ def style() -> str:
 
 def document(title: str, head: str, scripts: str) -> str:
     return Template(_read("page.html")).substitute(
-        title=html.escape(title), head=f"{head}\n{_map_style_stand_in()}", scripts=scripts
+        title=html.escape(title),
+        head=f"{head}\n{_map_style_stand_in()}",
+        scripts=f"{embedded('vocabulary', glossary.vocabulary())}\n{scripts}",
     )
+
+
+def embedded(name: str, content: object) -> str:
+    """An element that holds JSON for the scripts to read."""
+    text = to_json(content, inf_nan_mode="null").decode().replace("<", "\\u003c")
+    return f'<script type="application/json" id="{name}">{text}</script>'
 
 
 @cache

@@ -86,3 +86,9 @@ RULES = {
         "the chart.",
     ),
 }
+
+
+def vocabulary() -> dict[str, object]:
+    """What the page's scripts know of terms and rules."""
+    tables = {"terms": TERMS, "rules": RULES}
+    return {kind: {key: t._asdict() for key, t in terms.items()} for kind, terms in tables.items()}

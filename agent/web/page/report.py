@@ -1,11 +1,16 @@
 """The page as one file that needs no server and no network."""
 
-from pydantic_core import to_json
+import re
+from graphlib import TopologicalSorter
 
 from agent.store.history import Recent
 from agent.web.page import assets, detail, trends
 from agent.web.page.briefing import RecentArchive
 from agent.web.page.summary import PAGE_SIZE
+
+# The only forms of `import` and `export` that the page's modules may use.
+_IMPORT = re.compile(r'^import (?P<names>\{[\w\s,]+\}) from "\./(?P<module>\w+)\.js";$', re.M)
+_EXPORT = re.compile(r"^export (?=(?:async function|function|const) (\w+))", re.M)
 
 
 def render_report(streams: list[Recent], title: str) -> str:
@@ -18,18 +23,30 @@ def render_report(streams: list[Recent], title: str) -> str:
         trend = trends.trend(recent.points, recent.status)
         rows.append(content["summary"] | {"search_text": search_text, "trend": trend})
         # An element a stream, so that the browser parses only the one that it shows.
-        data.append(_data(f"stream-{i}", content))
-    data.insert(0, _data("report", {"rows": rows, "page_size": PAGE_SIZE}))
+        data.append(assets.embedded(f"stream-{i}", content))
+    data.insert(0, assets.embedded("report", {"rows": rows, "page_size": PAGE_SIZE}))
 
-    style, programs = assets.style(), [assets.plotly_file().read_text("utf-8"), assets.script()]
-    policy = assets.policy(map(assets.fingerprint, programs), [assets.fingerprint(style)], "'none'")
+    style, plotly, page = assets.style(), assets.plotly_file().read_text("utf-8"), _joined_modules()
+    policy = assets.policy(
+        map(assets.fingerprint, (plotly, page)), [assets.fingerprint(style)], "'none'"
+    )
     return assets.document(
         title.encode(errors="replace").decode(),  # A file's name need not be UTF-8.
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n<style>{style}</style>',
-        "\n".join([*data, *(f"<script>{program}</script>" for program in programs)]),
+        "\n".join([*data, f"<script>{plotly}</script>", f'<script type="module">{page}</script>']),
     )
 
 
-def _data(name: str, content: object) -> str:
-    text = to_json(content, inf_nan_mode="null").decode().replace("<", "\\u003c")
-    return f'<script type="application/json" id="{name}">{text}</script>'
+def _joined_modules() -> str:
+    """The modules as one script, since browsers let a file on a disk import nothing.
+
+    Each runs in a function of its own, after those that it imports, and returns its exports.
+    """
+    sources = {name: file.read_text("utf-8") for name, file in assets.modules().items()}
+    needs = {name: [m["module"] for m in _IMPORT.finditer(text)] for name, text in sources.items()}
+    parts = ["const modules = {};"]
+    for name in TopologicalSorter(needs).static_order():
+        exports = ", ".join(_EXPORT.findall(sources[name]))
+        body = _IMPORT.sub(r"const \g<names> = modules.\g<module>;", _EXPORT.sub("", sources[name]))
+        parts.append(f"modules.{name} = (() => {{\n{body}return {{ {exports} }};\n}})();")
+    return "\n".join(parts)

@@ -131,7 +131,7 @@ def _index() -> flask.Response:
     html = assets.document(
         "weibull-agent",
         '<link rel="stylesheet" href="page.css">',
-        f'<script src="page.js" data-plotly="{plotly}"></script>',
+        f'<script type="module" id="entry" src="page.js" data-plotly="{plotly}"></script>',
     )
     return send(Response([html.encode()], "text/html; charset=utf-8", headers=(_POLICY,)))
 
@@ -144,9 +144,9 @@ def _script(name: str) -> flask.Response:
     if name == "plotly":
         code = assets.plotly_file().read_bytes()
         return send(Response([code], _JAVASCRIPT, headers=(_FOR_GOOD,)))
-    if name != "page":
+    if (module := assets.modules().get(name)) is None:
         raise NotFound
-    return send(Response([assets.script().encode()], _JAVASCRIPT))
+    return send(Response([module.read_bytes()], _JAVASCRIPT))
 
 
 def _notices(agent_status: AgentStatus, now: float) -> list[str]:

@@ -1,7 +1,20 @@
 // What an operator can do: what each action will do, and the same action as a shell command.
 
-/** `effects` and `title` get the stream's data, and the reading if the action is about one. */
-const ACTIONS = {
+import { h } from "./dom.js";
+import { isFramed, session } from "./session.js";
+import { count } from "./words.js";
+
+/**
+ * @typedef {object} Action
+ * @property {string} verb
+ * @property {(data: Stream, reading?: Reading) => string} title
+ * @property {string} [choice] Its line in a dialog that offers several actions.
+ * @property {{name: string, required?: boolean, example?: string}} note
+ * @property {(data: Stream) => (string | false)[]} effects
+ */
+
+/** @type {Record<string, Action>} */
+export const ACTIONS = {
   acknowledge: {
     verb: "Acknowledge",
     title: () => "Acknowledge the incident",
@@ -11,7 +24,8 @@ const ACTIONS = {
       return [
         "Your name and the cause are recorded, so others see that someone is on it.",
         others.length < summary.alarms.length && "The alarm for the minimum ends.",
-        others.length > 0 && `${others.length < summary.alarms.length ? "The other alarms stay" : "The incident stays"} open until the cause is gone.`,
+        others.length > 0 &&
+          `${others.length < summary.alarms.length ? "The other alarms stay" : "The incident stays"} open until the cause is gone.`,
         "The charts and their limits do not change.",
       ];
     },
@@ -22,8 +36,10 @@ const ACTIONS = {
     note: { name: "What was done", example: "New grips fitted" },
     effects: ({ summary }) => [
       "The chart goes back to its last point in control, and its alarms end. The baseline stays.",
-      summary.alarms.some(({ rule }) => rule === "below_minimum") && "The alarm for the minimum stays until it is acknowledged.",
-      summary.buffered > 0 && `${count(summary.buffered, "reading")} that ${summary.buffered > 1 ? "wait" : "waits"} for a full subgroup will not be charted.`,
+      summary.alarms.some(({ rule }) => rule === "below_minimum") &&
+        "The alarm for the minimum stays until it is acknowledged.",
+      summary.buffered > 0 &&
+        `${count(summary.buffered, "reading")} that ${summary.buffered > 1 ? "wait" : "waits"} for a full subgroup will not be charted.`,
       "All readings stay on record. If the cause is still there, the alarm comes back.",
     ],
   },
@@ -56,7 +72,7 @@ const ACTIONS = {
   },
   exclude: {
     verb: "Exclude",
-    title: (_, { number }) => `Reading ${number}`,
+    title: (_, reading) => `Reading ${reading?.number}`,
     choice: "Exclude it: the test was not valid",
     note: { name: "Reason", required: true, example: "Slipped in the grips" },
     effects: () => [
@@ -66,7 +82,7 @@ const ACTIONS = {
   },
   include: {
     verb: "Include",
-    title: (_, { number }) => `Reading ${number}`,
+    title: (_, reading) => `Reading ${reading?.number}`,
     choice: "Include it again",
     note: { name: "Reason", required: true, example: "Excluded by mistake" },
     effects: () => [
@@ -76,7 +92,7 @@ const ACTIONS = {
   },
   correct: {
     verb: "Correct",
-    title: (_, { number }) => `Reading ${number}`,
+    title: (_, reading) => `Reading ${reading?.number}`,
     choice: "Correct it: the value was mistyped",
     note: { name: "Reason", required: true, example: "Decimal point in the wrong place" },
     effects: () => [
@@ -86,23 +102,36 @@ const ACTIONS = {
   },
 };
 
-function actionButton(action, words, primary) {
+/** @param {string} action @param {string | null} [words] @param {boolean} [primary] */
+export function actionButton(action, words, primary) {
   if (session.actions === "off" || isFramed()) return null;
-  return h(primary ? "button.primary" : "button", { "data-action": action, "data-key": action }, `${words ?? ACTIONS[action].verb}…`);
+  return h(
+    primary ? "button.primary" : "button",
+    { "data-action": action, "data-key": action },
+    `${words ?? ACTIONS[action].verb}…`,
+  );
 }
 
-/** The command for a POSIX shell. Each word is quoted, so no name or note can run as code. */
-function shellCommand({ chart, stream, action, ...fields }) {
-  const options = Object.entries(fields).flatMap(([name, value]) => (value === "" || value == null ? [] : [`--${name}`, String(value)]));
+/**
+ * The command for a POSIX shell. Each word is quoted, so no name or note can run as code.
+ * @param {StreamName & LinkQuery & {action: string}} fields
+ */
+export function shellCommand({ chart, stream, action, ...fields }) {
+  const options = Object.entries(fields).flatMap(([name, value]) =>
+    value === "" || value == null ? [] : [`--${name}`, String(value)],
+  );
   if (/[*?[]/.test(stream)) options.push("--no-glob");
   const target = `${chart}/${stream}`;
   const words = target.startsWith("-") ? [...options, "--", target] : [target, ...options];
   return ["weibull-agent", "send", action, ...words].map(shellWord).join(" ");
 }
 
+/** @param {string} word */
 function shellWord(word) {
   if (/^[\w@%+:,./-]+$/.test(word)) return word;
   // A terminal acts on a control character as it is pasted, even inside quotes, so those are spelt out.
-  const spelt = (character) => [...new TextEncoder().encode(character)].map((byte) => `\\${byte.toString(8).padStart(3, "0")}`).join("");
+  /** @param {string} character */
+  const spelt = (character) =>
+    [...new TextEncoder().encode(character)].map((byte) => `\\${byte.toString(8).padStart(3, "0")}`).join("");
   return `'${word.replaceAll("'", "'\\''").replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (character) => `'$'${spelt(character)}''`)}'`;
 }

@@ -1,5 +1,36 @@
 // The control charts: x_R, β and the shift evidence, over one axis of subgroups or of time.
 
+import { extent, known, lastOf, median, present } from "./arrays.js";
+import {
+  axis,
+  band,
+  colour,
+  countAxis,
+  HOVER_COLUMNS,
+  hoverText,
+  isNear,
+  label,
+  line,
+  marks,
+  NARROW_PIXELS,
+  rem,
+  scaleFor,
+  timeAxis,
+  upright,
+} from "./plots.js";
+import { ruleName } from "./terms.js";
+import { digitsFor, exactMoment, moment, number, shorten, shortMoment } from "./words.js";
+
+/**
+ * @typedef {object} Panel
+ * @property {"percentile" | "shape" | "shift_evidence"} key
+ * @property {PointFigure} [centre]
+ * @property {string[]} rules
+ * @property {number} share Of the height.
+ */
+/** @typedef {ShownStream & {narrow: boolean, along: ReturnType<typeof horizontal>}} Charted */
+
+/** @type {Panel[]} */
 const PANELS = [
   { key: "percentile", centre: "percentile_centre", rules: ["percentile_low", "percentile_high", "spec"], share: 5 },
   { key: "shape", centre: "baseline_shape", rules: ["shape_low", "shape_high"], share: 3.5 },
@@ -20,31 +51,41 @@ const ALARM_MARKS = { deterioration: "triangle-down", improvement: "triangle-up"
 /**
  * Where subgroups stand along the x axis. `after` gives the place between a subgroup and the next,
  * also if a long period has been thinned and neither is drawn. `write` makes a place fit for Plotly.
+ * @param {ShownStream} data
  */
 function horizontal({ points, byTime }) {
   const places = byTime ? points.tested : points.subgroup;
   const [first, last] = extent(places);
   const margin = Math.max((last - first) / 150, 0.5);
+  /** @type {(place: number) => string | number} */
   const write = byTime ? exactMoment : Number;
+  const lastSubgroup = lastOf(points.subgroup);
+  /** @param {number} subgroup */
   function after(subgroup) {
     const next = points.subgroup.findIndex((other) => other > subgroup);
-    if (next <= 0) return next === 0 ? places[0] - margin : places.at(-1) + margin;
+    if (next <= 0) return next === 0 ? places[0] - margin : lastOf(places) + margin;
     return byTime ? (places[next - 1] + places[next]) / 2 : subgroup + 0.5;
   }
   const range = [write(first - margin), write(last + margin)];
   return {
     x: places.map(write),
+    /** @param {number} subgroup */
     after: (subgroup) => write(after(subgroup)),
+    /** @param {number} subgroup */
     isLeft: (subgroup) => after(subgroup) < (first + last) / 2,
-    shows: (subgroup) => subgroup >= points.subgroup[0] - 1 && subgroup <= points.subgroup.at(-1),
+    /** @param {number} subgroup */
+    shows: (subgroup) => subgroup >= points.subgroup[0] - 1 && subgroup <= lastSubgroup,
+    /** @param {string} anchor */
     axis: (anchor) => (byTime ? timeAxis({ anchor, range }) : countAxis("Subgroup", places, { anchor, range })),
   };
 }
 
-function controlFigure(content, { width, height }) {
+/** @param {ShownStream} content @param {DOMRect} size */
+export function controlFigure(content, { width, height }) {
   const narrow = width < NARROW_PIXELS;
   const data = { ...content, narrow, along: horizontal(content) };
   const panels = PANELS.filter(({ key }) => data.points[key]);
+  /** @type {PlotFigure} */
   const figure = { traces: [], layout: { ...timeline(data), hovermode: "x", showlegend: false } };
   const { layout } = figure;
   const unit = (1 - PANEL_GAP * (panels.length - 1)) / panels.reduce((sum, { share }) => sum + share, 0);
@@ -68,20 +109,25 @@ function controlFigure(content, { width, height }) {
   return figure;
 }
 
+/** @param {number} y */
 function panelFloor(y) {
   const stroke = { color: colour("rule"), width: 1 };
   return { type: "line", xref: "paper", x0: 0, x1: 1, yref: "paper", y0: y, y1: y, line: stroke };
 }
 
+/** @param {Stream} data @param {Panel} panel */
 function panelTitle({ summary }, { key }) {
   if (key === "percentile") return summary.unit ? `x_R (${summary.unit})` : "x_R";
   return key === "shape" ? "Shape β" : "Shift evidence";
 }
 
+/** @param {Stream} data @param {Panel} panel */
 function panelScale(data, panel) {
-  const guides = guideLines(data, panel).filter(({ name }) => name !== "Spec").map(({ values }) => values);
+  const guides = guideLines(data, panel)
+    .filter(({ name }) => name !== "Spec")
+    .map(({ values }) => values);
   const estimates = data.points[panel.key];
-  const usual = known([estimates, guides.map(median), guides.map((values) => values.at(-1))]);
+  const usual = known([estimates, guides.map(median), guides.map((values) => lastOf(values))]);
   const spec = specOf(data, panel);
   if (spec && isNear(spec, usual)) usual.push(spec);
   const scale = panel.centre ? scaleFor(usual) : { type: "linear" };
@@ -89,36 +135,45 @@ function panelScale(data, panel) {
   const [low, high] = extent(usual).map(to);
   const [lowest, highest] = extent(known([usual, ...guides])).map(to);
   const span = high - low || Math.abs(high) || 1;
+  /** @param {number} wanted */
   const room = (wanted) => Math.min(wanted + ROOM.least * span, ROOM.most * span);
   return { ...scale, range: [low - room(low - lowest), high + room(highest - high)] };
 }
 
+/** @param {Stream} data @param {Panel} panel */
 function specOf({ settings }, { key }) {
   return key === "percentile" && settings.spec_limit;
 }
 
+/** @param {Stream} data @param {Panel} panel */
 function guideLines(data, panel) {
   const [{ points }, { key, centre }] = [data, panel];
   const limit = { tone: "limit", dash: "5px,3px" };
   const spec = specOf(data, panel);
   return [
-    { name: "UCL", values: points[`${key}_ucl`], ...limit },
-    { name: "LCL", values: points[`${key}_lcl`], ...limit },
+    { name: "UCL", values: key !== "shift_evidence" && points[`${key}_ucl`], ...limit },
+    { name: "LCL", values: key !== "shift_evidence" && points[`${key}_lcl`], ...limit },
     { name: "Threshold", values: !centre && points.shift_threshold, ...limit },
     { name: "Spec", values: spec && points.subgroup.map(() => spec), tone: "spec", dash: "dashdot" },
-    { name: "CL", values: points[centre], tone: "muted", dash: "dot" },
-  ].filter(({ values }) => values);
+    { name: "CL", values: centre && points[centre], tone: "muted", dash: "dot" },
+  ].flatMap(({ values, ...style }) => (values ? [{ values, ...style }] : []));
 }
 
-/** A series with a gap wherever the chart began anew. */
-function broken({ points, restarts }, values) {
-  return values.flatMap((value, i) => (beginsAnew({ points, restarts }, i) ? [null, value] : [value]));
+/**
+ * A series with a gap wherever the chart began anew.
+ * @param {Stream} data
+ * @param {unknown[]} values
+ */
+function broken(data, values) {
+  return values.flatMap((value, i) => (beginsAnew(data, i) ? [null, value] : [value]));
 }
 
+/** @param {Stream} data @param {number} i */
 function beginsAnew({ points: { subgroup }, restarts }, i) {
   return restarts.some((end) => end >= subgroup[i - 1] && end < subgroup[i]);
 }
 
+/** @param {Charted} data @param {Panel} panel */
 function guides(data, panel) {
   const x = broken(data, data.along.x);
   return guideLines(data, panel).map(({ name, values, tone, dash }) =>
@@ -126,11 +181,18 @@ function guides(data, panel) {
   );
 }
 
-/** Name each line at its right end, pushing apart the names that would overlap. */
+/**
+ * Name each line at its right end, pushing apart the names that would overlap.
+ * @param {Stream} data
+ * @param {Panel} panel
+ * @param {{type: string, range: number[]}} scale
+ * @param {number} pixels
+ * @param {boolean} narrow
+ */
 function guideLabels(data, panel, scale, pixels, narrow) {
-  const place = scale.type === "log" ? Math.log10 : (value) => value;
+  const place = scale.type === "log" ? Math.log10 : Number;
   const ends = guideLines(data, panel)
-    .map((guide) => ({ ...guide, value: guide.values.at(-1) }))
+    .map((guide) => ({ ...guide, value: lastOf(guide.values) }))
     .filter(({ value }) => Number.isFinite(value) && Number.isFinite(place(value)))
     .sort((a, b) => b.value - a.value);
   const pixelsPerUnit = pixels / (scale.range[1] - scale.range[0]);
@@ -146,10 +208,12 @@ function guideLabels(data, panel, scale, pixels, narrow) {
   });
 }
 
+/** @param {Stream} data @param {Panel} panel */
 function panelDigits({ summary }, { key }) {
-  return digitsFor(summary[`${key}_lcl`], summary[`${key}_ucl`]);
+  return key === "shift_evidence" ? undefined : digitsFor(summary[`${key}_lcl`], summary[`${key}_ucl`]);
 }
 
+/** @param {Charted} data @param {Panel} panel */
 function estimates(data, panel) {
   const { points } = data;
   const digits = panelDigits(data, panel);
@@ -163,17 +227,25 @@ function estimates(data, panel) {
       points.rules[subgroup] && `Alarms: ${Object.keys(points.rules[subgroup]).map(ruleName).join(", ")}`,
     ),
   );
-  return line(broken(data, data.along.x), broken(data, points[panel.key]), "series", { width: 2 }, {
-    name: panel.key,
-    mode: points.subgroup.length <= DOTS_UP_TO ? "lines+markers" : "lines",
-    marker: { size: rem(0.36) },
-    hoverinfo: "text",
-    hovertext: broken(data, texts),
-  });
+  return line(
+    broken(data, data.along.x),
+    broken(data, points[panel.key]),
+    "series",
+    { width: 2 },
+    {
+      name: panel.key,
+      mode: points.subgroup.length <= DOTS_UP_TO ? "lines+markers" : "lines",
+      marker: { size: rem(0.36) },
+      hoverinfo: "text",
+      hovertext: broken(data, texts),
+    },
+  );
 }
 
+/** @param {Charted} data @param {Panel} panel */
 function alarmMarks({ points, along }, { key, rules }) {
   const size = points.subgroup.length <= DOTS_UP_TO ? 0.8 : 0.5;
+  /** @param {string} name @param {string} tone @param {string} symbol @param {(active: Record<string, Direction>) => unknown} holds */
   const trace = (name, tone, symbol, holds) => {
     const rows = [...points.subgroup.keys()].filter((i) => holds(points.rules[points.subgroup[i]] ?? {}));
     const [x, y] = [along.x, points[key]].map((column) => rows.map((i) => column[i]));
@@ -187,7 +259,10 @@ function alarmMarks({ points, along }, { key, rules }) {
   ];
 }
 
-/** The phases, the starts of shifts and the operators' commands, across all panels. */
+/**
+ * The phases, the starts of shifts and the operators' commands, across all panels.
+ * @param {Charted} data
+ */
 function timeline(data) {
   const layers = [phaseLayer, shiftLayer, noteLayer].map((layer) => layer(data));
   return {
@@ -196,30 +271,48 @@ function timeline(data) {
   };
 }
 
-/** A label at the top, just after a subgroup, on the side that has more room. */
+/**
+ * A label at the top, just after a subgroup, on the side that has more room.
+ * @param {string} text
+ * @param {string} tone
+ * @param {number} subgroup
+ * @param {Charted["along"]} along
+ * @param {PlotOptions} more
+ */
 function flag(text, tone, subgroup, along, more) {
   const xanchor = along.isLeft(subgroup) ? "left" : "right";
   return label(text, tone, { x: along.after(subgroup), xanchor, yref: "paper", y: 1, yanchor: "bottom", ...more });
 }
 
+/** @param {Charted} data */
 function phaseLayer(data) {
   const { along, points, summary } = data;
   const runs = trainingRuns(data);
-  const ended = (to) => to < points.subgroup.at(-1) || !summary.training;
+  /** @param {number} to */
+  const ended = (to) => to < lastOf(points.subgroup) || !summary.training;
   return {
     shapes: runs.map(([from, to]) => [
       band(along.after(from - 1), along.after(to), "phase"),
       ended(to) && upright(along.after(to), "muted", "dash"),
     ]),
-    annotations: runs.slice(-MOST_LABELS).map(([from]) => flag("Phase I", "muted", from - 1, along, { xanchor: "left" })),
+    annotations: runs
+      .slice(-MOST_LABELS)
+      .map(([from]) => flag("Phase I", "muted", from - 1, along, { xanchor: "left" })),
   };
 }
 
-/** A band for each incident that was a change in the process, from its estimated start. */
+/**
+ * A band for each incident that was a change in the process, from its estimated start.
+ * @param {Charted} data
+ */
 function shiftLayer({ incidents, along, points, narrow, byTime }) {
-  const [first, last] = [points.subgroup[0], points.subgroup.at(-1)];
-  const shifts = incidents.filter(({ start, last_subgroup: end }) => start.subgroup && start.subgroup <= last && (end ?? last) >= first);
+  const [first, last] = [points.subgroup[0], lastOf(points.subgroup)];
+  const shifts = incidents.filter(
+    ({ start, last_subgroup: end }) => start.subgroup && start.subgroup <= last && (end ?? last) >= first,
+  );
+  /** @param {Incident} incident */
   const tone = ({ change }) => change ?? "deterioration";
+  /** @param {Incident} incident */
   const from = ({ start }) => along.after(start.subgroup - 1);
   const open = shifts.find(({ ended }) => ended == null);
   const since = open && (byTime && open.start.time ? shortMoment(open.start.time) : open.start.subgroup);
@@ -230,17 +323,20 @@ function shiftLayer({ incidents, along, points, narrow, byTime }) {
     ],
     annotations:
       open &&
-      flag(narrow ? "Shift" : `Shift from about ${since}`, tone(open), open.start.subgroup - 1, along, { bgcolor: colour("card") }),
+      flag(narrow ? "Shift" : `Shift from about ${since}`, tone(open), open.start.subgroup - 1, along, {
+        bgcolor: colour("card"),
+      }),
   };
 }
 
+/** @param {Charted} data */
 function noteLayer(data) {
   const { along, narrow } = data;
   const remarks = [...remarksBySubgroup(data)].filter(([at]) => along.shows(at)).slice(-MOST_NOTES);
   const annotations = remarks.map(([at, texts], i) => {
     const row = remarks.length - 1 - i;
     const spelt = !narrow && row < NOTE_ROWS;
-    return flag(spelt ? `✎ ${shorten(texts.at(-1), NOTE_CHARACTERS)}` : "✎", "note", at, along, {
+    return flag(spelt ? `✎ ${shorten(lastOf(texts), NOTE_CHARACTERS)}` : "✎", "note", at, along, {
       yanchor: "top",
       yshift: spelt ? -rem(1.2 * row) : 0,
       bgcolor: colour("card"),
@@ -250,19 +346,24 @@ function noteLayer(data) {
   return { shapes: remarks.map(([at]) => upright(along.after(at), "note", "solid")), annotations };
 }
 
+/** @param {Stream} data */
 function trainingRuns(data) {
   const { subgroup, training } = data.points;
+  /** @type {[from: number, to: number][]} */
   const runs = [];
   subgroup.forEach((at, i) => {
     if (!training[i]) return;
-    if (training[i - 1] && !beginsAnew(data, i)) runs.at(-1)[1] = at;
+    if (training[i - 1] && !beginsAnew(data, i)) lastOf(runs)[1] = at;
     else runs.push([at, at]);
   });
   return runs;
 }
 
+/** @param {Stream} data */
 function remarksBySubgroup({ commands, events }) {
+  /** @type {Map<number, string[]>} */
   const remarks = new Map();
+  /** @param {number} subgroup @param {string} text */
   const add = (subgroup, text) => remarks.set(subgroup, [...(remarks.get(subgroup) ?? []), text]);
   for (const { event, subgroup, message } of events) if (event === "reconfigured") add(subgroup, message);
   for (const { ok, subgroup, action, by, note } of commands) {

@@ -1,19 +1,28 @@
 // The dialog in which an action is explained, and then sent or copied.
 
+import { ACTIONS, shellCommand } from "./actions.js";
+import { present } from "./arrays.js";
+import { byId, field, h, show } from "./dom.js";
+import { refresh } from "./refresh.js";
+import { readingRemarks } from "./samples.js";
+import { post, session } from "./session.js";
+import { amount, MOST_DIGITS, moment } from "./words.js";
+
 const TOAST_MILLISECONDS = 12000;
 const NOTE_LENGTH = 2000;
 const PLAIN_NUMBER = /^(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
-let toastTimer = null;
+let toastTimer = 0;
 
-function tell(message) {
-  const toast = document.getElementById("toast");
+/** @param {string} message */
+export function tell(message) {
+  const toast = byId("toast");
   toast.textContent = message;
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => toast.replaceChildren(), TOAST_MILLISECONDS);
 }
 
-function closeDialog() {
+export function closeDialog() {
   document.querySelector("dialog")?.close();
 }
 
@@ -22,8 +31,13 @@ function newCommandId() {
   return `page-${[...crypto.getRandomValues(new Uint32Array(3))].map((part) => part.toString(36)).join("")}`;
 }
 
-/** Offer one of `actions` for the stream in `data`, and for `reading` if they are about one. */
-function openDialog(actions, data, reading) {
+/**
+ * Offer one of `actions` for the stream in `data`, and for `reading` if they are about one.
+ * @param {string[]} actions
+ * @param {Stream} data
+ * @param {Reading} [reading]
+ */
+export function openDialog(actions, data, reading) {
   if (document.querySelector("dialog")) return;
   const { chart, stream, unit } = data.summary;
   const copying = session.actions === "copy";
@@ -33,18 +47,25 @@ function openDialog(actions, data, reading) {
     name: h("input", { autocomplete: "username", autocapitalize: "none" }),
     password: h("input", { type: "password", autocomplete: "current-password" }),
   };
-  const choices = actions.map((action, i) => h("input", { type: "radio", name: "action", value: action, checked: i ? null : "" }));
+  const choices = actions.map((action, i) =>
+    h("input", { type: "radio", name: "action", value: action, checked: i ? null : "" }),
+  );
   const [effects, noteName, problem] = [h("ul.effects"), h("span"), h("p.problem", { role: "alert" })];
   const valueField = field(`Right value${unit && ` (${unit})`}`, inputs.value);
   const login = loginFields(inputs);
   const command = h("code.command");
   const submit = h("button.primary", { type: "submit" });
   const cancel = h("button", { type: "button" }, copying ? "Close" : "Cancel");
-  const form = h("form",
+  const form = h(
+    "form",
     h("h2", { id: "dialog-title" }, ACTIONS[actions[0]].title(data, reading)),
     h("p.hint", h("bdi", `${chart}/${stream}`)),
     reading && readingFacts(reading, unit),
-    actions.length > 1 && h("div.choices", choices.map((choice) => h("label", choice, ACTIONS[choice.value].choice))),
+    actions.length > 1 &&
+      h(
+        "div.choices",
+        choices.map((choice) => h("label", choice, ACTIONS[choice.value].choice)),
+      ),
     h("h3", "What this will do"),
     effects,
     valueField,
@@ -66,12 +87,19 @@ function openDialog(actions, data, reading) {
 
   function update() {
     const { verb, note, effects: describe } = ACTIONS[chosen()];
-    show(effects, present(describe(data, reading)).map((text) => h("li", text)));
+    show(
+      effects,
+      present(describe(data)).map((text) => h("li", text)),
+    );
     noteName.textContent = note.required ? note.name : `${note.name} (optional)`;
     inputs.note.placeholder = note.example ?? "";
-    inputs.note.setCustomValidity(note.required && !copying && !fields().note ? "Write a few words for the record." : "");
+    inputs.note.setCustomValidity(
+      note.required && !copying && !fields().note ? "Write a few words for the record." : "",
+    );
     valueField.hidden = chosen() !== "correct";
-    inputs.value.setCustomValidity(fields().value === null ? "Give a number above zero, with a point and no comma: 431.5" : "");
+    inputs.value.setCustomValidity(
+      fields().value === null ? "Give a number above zero, with a point and no comma: 431.5" : "",
+    );
     login.hidden = copying || session.user != null;
     inputs.name.required = inputs.password.required = !login.hidden;
     submit.textContent = copying ? "Copy the command" : login.hidden ? verb : `Log in and ${verb.toLowerCase()}`;
@@ -92,7 +120,10 @@ function openDialog(actions, data, reading) {
   form.addEventListener("input", update);
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    if (copying) return (submit.textContent = (await copy(command)) ? "Copied ✓" : "Press Ctrl+C to copy");
+    if (copying) {
+      submit.textContent = (await copy(command)) ? "Copied ✓" : "Press Ctrl+C to copy";
+      return;
+    }
     if (sending) return;
     sending = true;
     submit.textContent = "Sending…";
@@ -105,7 +136,7 @@ function openDialog(actions, data, reading) {
     dialog.close();
     await refresh();
     // The button that opened the dialog may be gone now.
-    if (document.activeElement === document.body) document.querySelector("main").focus({ preventScroll: true });
+    if (document.activeElement === document.body) byId("main").focus({ preventScroll: true });
   });
   cancel.addEventListener("click", () => dialog.close());
   dialog.addEventListener("close", () => dialog.remove());
@@ -114,12 +145,16 @@ function openDialog(actions, data, reading) {
   dialog.showModal();
 }
 
-/** Null unless it is plainly a number: "1,250" means two things, depending on the country. */
+/**
+ * Null unless it is plainly a number: "1,250" means two things, depending on the country.
+ * @param {string} text
+ */
 function positiveNumber(text) {
   const value = PLAIN_NUMBER.test(text.trim()) ? Number(text) : NaN;
   return value > 0 && Number.isFinite(value) ? value : null;
 }
 
+/** @param {Reading} reading @param {string} unit */
 function readingFacts(reading, unit) {
   const facts = [
     reading.lot != null && `lot ${reading.lot}`,
@@ -130,27 +165,43 @@ function readingFacts(reading, unit) {
   return h("p.facts", h("span.figure", amount(reading.value, unit, MOST_DIGITS)), " ", present(facts).join(" · "));
 }
 
+/** @param {Record<string, HTMLInputElement>} fields */
 function loginFields({ name, password }) {
-  return h("fieldset",
+  return h(
+    "fieldset",
     h("legend", "Log in, so that your name goes on record"),
     field("Name", name),
     field("Password", password),
     session.hint && h("p.hint", session.hint),
-    session.in_clear && location.protocol === "http:" && h("p.toned.warning", "⚠ This connection is not encrypted, so others on the network can read the password."),
+    session.in_clear &&
+      location.protocol === "http:" &&
+      h("p.toned.warning", "⚠ This connection is not encrypted, so others on the network can read the password."),
   );
 }
 
+/** @param {HTMLElement} command */
 function copyAdvice(command) {
-  return h("div.copy",
+  return h(
+    "div.copy",
     h("p", "This page is read-only. Run this command in a shell such as bash:"),
     command,
-    h("p.hint", "Add ", h("code", "--config FILE"), " to name the agent’s broker. To answer here instead, set ", h("code", "http.users_file"), "."),
+    h(
+      "p.hint",
+      "Add ",
+      h("code", "--config FILE"),
+      " to name the agent’s broker. To answer here instead, set ",
+      h("code", "http.users_file"),
+      ".",
+    ),
   );
 }
 
-/** Browsers offer the clipboard only on HTTPS and localhost; elsewhere the selection is copied. */
+/**
+ * Browsers offer the clipboard only on HTTPS and localhost; elsewhere the selection is copied.
+ * @param {HTMLElement} element
+ */
 async function copy(element) {
-  getSelection().selectAllChildren(element);
+  getSelection()?.selectAllChildren(element);
   try {
     await navigator.clipboard.writeText(element.textContent);
     return true;

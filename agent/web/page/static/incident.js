@@ -1,5 +1,16 @@
 // An incident as one card: what happened, how it stands, which lots to hold, and what to do.
 
+import { actionButton } from "./actions.js";
+import { present } from "./arrays.js";
+import { h } from "./dom.js";
+import { lotLink, prose } from "./prose.js";
+import { isFramed, session } from "./session.js";
+import { source } from "./source.js";
+import { STATES } from "./states.js";
+import { term } from "./terms.js";
+import { age, count, shortMoment, signedPercent, timeSpan } from "./words.js";
+
+/** @type {Record<string, string>} */
 const DONE = {
   acknowledge: "acknowledged",
   resume: "resumed the chart",
@@ -13,89 +24,145 @@ const DONE = {
   train: "trained the chart",
 };
 
-function incidentCard(incident, data, now) {
+/** @param {Incident} incident @param {Stream} data @param {number} now */
+export function incidentCard(incident, data, now) {
   const open = incident.ended == null;
+  /** @param {string} name @param {Child[]} content */
   const part = (name, ...content) => present(content).length > 0 && [h("dt", name), h("dd", content)];
   const { hold, verdict } = incident;
-  return h(`section.incident.${open ? incident.direction : "ended"}`, { "data-key": incident.id, "aria-label": "Incident" },
-    h("div.banner",
+  return h(
+    `section.incident.${open ? incident.direction : "ended"}`,
+    { "data-key": incident.id, "aria-label": "Incident" },
+    h(
+      "div.banner",
       h("h2", h("span", { "aria-hidden": true }, open ? STATES[incident.direction][0] : "✓"), " ", incident.headline),
       h("span", incidentTimes(incident, data, now)),
     ),
-    h("div.body",
-      h("dl",
+    h(
+      "div.body",
+      h(
+        "dl",
         part("What happened", prose(incident.happened)),
         part("How it stands", prose(incident.stands)),
-        part(open ? "Lots to hold" : "Lots affected", hold && holdList(hold, new Map(Object.entries(verdict?.weak_lots ?? {})))),
+        part(
+          open ? "Lots to hold" : "Lots affected",
+          hold && holdList(hold, new Map(Object.entries(verdict?.weak_lots ?? {}))),
+        ),
         part("Rig or material?", verdict && verdictLines(verdict)),
-        part("Answers", incident.answers.map((answer) => answerLine(answer))),
-        part("Rules", h("div.chips", Object.keys(incident.rules).map((rule) => term(rule)))),
+        part(
+          "Answers",
+          incident.answers.map((answer) => answerLine(answer)),
+        ),
+        part(
+          "Rules",
+          h(
+            "div.chips",
+            Object.keys(incident.rules).map((rule) => term(rule)),
+          ),
+        ),
       ),
       open && source.live && nextSteps(incident, data),
     ),
   );
 }
 
-function incidentTimes({ raised, ended, first_subgroup: first, last_subgroup: last }, { summary }, now) {
+/** @param {Incident} incident @param {Stream} data @param {number} [now] */
+function incidentTimes({ raised, ended, first_subgroup: first, last_subgroup: last }, { summary }, now = 0) {
   if (!source.live) return ended == null ? `Raised at subgroup ${first}` : `Subgroups ${first} to ${last}`;
   if (ended != null) return timeSpan(raised, ended);
   return `Raised ${shortMoment(raised)}, ${age(now - raised)} ago · ${summary.acknowledged ? "✓ acknowledged" : "not acknowledged"}`;
 }
 
-/** `changes` has the lots that were clearly worse: by how much, or null if by their scatter. */
+/**
+ * `changes` has the lots that were clearly worse: by how much, or null if by their scatter.
+ * @param {Hold} hold
+ * @param {Map<string, number | null>} changes
+ */
 function holdList({ lots, more, remark }, changes) {
+  /** @param {Hold["lots"][number]} held */
   const chip = ({ lot, specimens }) =>
-    h(changes.has(lot) ? "span.chip.weak" : "span.chip", { "data-key": lot },
+    h(
+      changes.has(lot) ? "span.chip.weak" : "span.chip",
+      { "data-key": lot },
       lotLink(lot),
-      changes.has(lot) && h("strong", ` ${changes.get(lot) == null ? "more scatter" : signedPercent(changes.get(lot))}`),
+      changes.has(lot) && h("strong", ` ${weakness(changes.get(lot))}`),
       specimens > 0 && h("span.hint", ` ${count(specimens, "specimen")}`),
     );
   return [
-    lots.length > 0 && h("div.chips",
-      lots.map(chip),
-      more > 0 && h("span.hint", `and ${more} more`),
-    ),
+    lots.length > 0 && h("div.chips", lots.map(chip), more > 0 && h("span.hint", `and ${more} more`)),
     remark.length > 0 && h(lots.length ? "div.hint" : "div", prose(remark)),
   ];
 }
 
+/** @param {Attribution} attribution */
 function verdictLines({ suspect, reasons: [conclusion, ...figures] }) {
   return [h(suspect ? "strong" : "div", prose([conclusion])), h("div.hint", prose(figures))];
 }
 
+/** @param {OperatorAnswer} answer */
 function answerLine({ time, by, action, note, reading }) {
   const done = present([DONE[action] ?? action, reading]).join(" ");
-  return h("div.answer", h("strong", h("bdi", by)), ` ${done}`, note && [": ", h("q", note)], h("span.hint", ` ${shortMoment(time)}`));
+  return h(
+    "div.answer",
+    h("strong", h("bdi", by)),
+    ` ${done}`,
+    note && [": ", h("q", note)],
+    h("span.hint", ` ${shortMoment(time)}`),
+  );
 }
 
+/** @param {Incident} incident @param {Stream} data */
 function nextSteps({ steps, direction }, { summary }) {
   const unanswered = !summary.acknowledged;
   const charted = summary.alarms.some(({ rule }) => rule !== "stale" && rule !== "below_minimum");
   const gain = direction === "improvement";
-  return h("div.steps",
+  return h(
+    "div.steps",
     h("h3", "What to do"),
-    h("ol", steps.map((step) => h("li", step))),
-    h("div.buttons",
+    h(
+      "ol",
+      steps.map((step) => h("li", step)),
+    ),
+    h(
+      "div.buttons",
       actionButton("acknowledge", unanswered ? null : "Add to the cause", unanswered),
       charted && !gain && actionButton("resume", null, !unanswered),
       gain && actionButton("rebaseline", null, !unanswered),
-      isFramed() && session.actions !== "off" && h("a.button", { href: location.href, target: "_blank" }, "Answer in a new tab"),
+      isFramed() &&
+        session.actions !== "off" &&
+        h("a.button", { href: location.href, target: "_blank" }, "Answer in a new tab"),
     ),
   );
 }
 
-/** The incidents that have ended, the newest first. */
-function incidentList(data, query) {
+/**
+ * The incidents that have ended, the newest first.
+ * @param {Stream} data
+ * @param {Query} query
+ */
+export function incidentList(data, query) {
   const ended = data.incidents.filter((incident) => incident.ended != null).reverse();
   if (!ended.length) return h("p.hint", "None.");
   return ended.map((incident) =>
-    h("div.past", { "data-key": incident.id },
-      h("div.title",
-        h(`a.toned.${incident.direction}`, { href: source.link({ ...query, incident: incident.id }) }, `${STATES[incident.direction][0]} ${incident.headline}`),
+    h(
+      "div.past",
+      { "data-key": incident.id },
+      h(
+        "div.title",
+        h(
+          `a.toned.${incident.direction}`,
+          { href: source.link({ ...query, incident: incident.id }) },
+          `${STATES[incident.direction][0]} ${incident.headline}`,
+        ),
         h("span.hint", incidentTimes(incident, data)),
       ),
       h("div", prose(incident.happened)),
       incident.answers.map((answer) => answerLine(answer)),
     ),
   );
+}
+
+/** @param {Figure} change */
+function weakness(change) {
+  return change == null ? "more scatter" : signedPercent(change);
 }

@@ -1,14 +1,32 @@
 // The view of all streams.
 
+import { present } from "./arrays.js";
+import { h, show } from "./dom.js";
+import { streamKey, streamLink, streamName, xR } from "./prose.js";
+import { source } from "./source.js";
+import { ALARM_STATES, ALL_STATES, cautions, STATES, stateBadge } from "./states.js";
+import { term } from "./terms.js";
+import { trendLine } from "./trend.js";
+import { age, amount, count, digitsFor, shortMoment, signedPercent } from "./words.js";
+
 const TYPING_MILLISECONDS = 200;
 
-function overviewView(query, change, go) {
-  const search = h("input", { type: "search", placeholder: "Search streams, rules and lots in alarm", "aria-label": "Search streams" });
+/** @param {Query} query @param {(query: Query) => void} change @param {(address: string) => void} go */
+export function overviewView(query, change, go) {
+  const search = h("input", {
+    type: "search",
+    placeholder: "Search streams, rules and lots in alarm",
+    "aria-label": "Search streams",
+  });
   const lot = h("input", { type: "search", placeholder: "Open a lot", "aria-label": "Open a lot", required: "" });
   const lotForm = h("form.find", lot, h("button", { type: "submit" }, "Open"));
-  const [counts, pager, list] = [h("nav.counts", { "aria-label": "States" }), h("nav.pager", { "aria-label": "Pages" }), h("div.rows")];
+  const [counts, pager, list] = [
+    h("nav.counts", { "aria-label": "States" }),
+    h("nav.pager", { "aria-label": "Pages" }),
+    h("div.rows"),
+  ];
   search.value = query.q ?? "";
-  let typing = null;
+  let typing = 0;
   let alarms = 0;
   search.addEventListener("input", () => {
     clearTimeout(typing);
@@ -22,14 +40,20 @@ function overviewView(query, change, go) {
     go(source.link({ lot: lot.value.trim() }));
   });
 
+  /** @param {ListPage} content @param {number} now */
   function render(content, now) {
+    /** @param {LinkQuery} changes */
     const link = (changes) => source.link({ ...query, page: "", ...changes });
     alarms = alarmCount(content);
-    show(counts, Object.keys(STATES).map((state) => countTile(state, content.counts[state] ?? 0, query, link)));
+    show(
+      counts,
+      ALL_STATES.map((state) => countTile(state, content.counts[state] ?? 0, query, link)),
+    );
     show(pager, pageLinks(content, query, link));
     show(list, content.rows.length ? [listHeadings(), groupedRows(content.rows, now)] : emptyList(content));
   }
 
+  /** @param {Query} other */
   function take(other) {
     if ("chart" in other || other.lot || other.view) return false;
     query = other;
@@ -41,28 +65,34 @@ function overviewView(query, change, go) {
     root: h("div.overview", counts, h("div.tools", search, source.live && lotForm, pager), list),
     render,
     take,
-    fetch: () => source.list(query),
+    fetch: () => source.ask("streams", query),
     title: () => alarms > 0 && `${alarms} in alarm`,
     close: () => clearTimeout(typing),
   };
 }
 
-function alarmCount({ counts }) {
+/** @param {Listing} listing */
+export function alarmCount({ counts }) {
   return ALARM_STATES.reduce((sum, state) => sum + (counts[state] ?? 0), 0);
 }
 
-function countTile(state, n, query, link) {
+/** @param {State} state @param {number} n @param {Query} query @param {(changes: LinkQuery) => string} link */
+export function countTile(state, n, query, link) {
   const chosen = query.state === state;
   const [sign, word] = STATES[state];
-  return h(`a.count.${state}.${n ? "some" : "none"}`,
+  return h(
+    `a.count.${state}.${n ? "some" : "none"}`,
     { href: link({ state: chosen ? "" : state }), "aria-current": chosen },
     h("span.figure", n.toLocaleString("en")),
     h("span", `${sign} ${word}`),
   );
 }
 
+/** @param {ListPage} listing @param {Query} query @param {(changes: LinkQuery) => string} link */
 function pageLinks({ found, page, pages }, query, link) {
-  const step = (to, text) => (to >= 1 && to <= pages ? h("a", { href: link({ page: to }), "data-key": text }, text) : h("span.hint", text));
+  /** @param {number} to @param {string} text */
+  const step = (to, text) =>
+    to >= 1 && to <= pages ? h("a", { href: link({ page: to }), "data-key": text }, text) : h("span.hint", text);
   return [
     h("span", count(found, "stream")),
     (query.q || query.state) && h("a", { href: link({ q: "", state: "" }) }, "Show all"),
@@ -71,18 +101,35 @@ function pageLinks({ found, page, pages }, query, link) {
   ];
 }
 
-function emptyList({ counts, topics = {} }) {
+/** @param {Listing} listing */
+export function emptyList({ counts, topics = {} }) {
   if (Object.keys(counts).length) return h("p.empty", "No stream matches.");
-  const waiting = Object.entries(topics).map(([chart, topic]) => h("div", `Chart ${chart} listens on `, h("code", topic)));
+  const waiting = Object.entries(topics).map(([chart, topic]) =>
+    h("div", `Chart ${chart} listens on `, h("code", topic)),
+  );
   return h("div.empty", h("p", "No readings yet."), waiting);
 }
 
 function listHeadings() {
-  const headings = ["State", "Stream", "", ["Trend of ", term("percentile", xR())], "Now", source.live ? "Last reading" : "Readings"];
-  return h("div.row.headings", headings.map((text) => h("div", text)));
+  const headings = [
+    "State",
+    "Stream",
+    "",
+    ["Trend of ", term("percentile", xR())],
+    "Now",
+    source.live ? "Last reading" : "Readings",
+  ];
+  return h(
+    "div.row.headings",
+    headings.map((text) => h("div", text)),
+  );
 }
 
-/** The agent sends a rig's parts together. Each run of them gets the rig's name above it. */
+/**
+ * The agent sends a rig's parts together. Each run of them gets the rig's name above it.
+ * @param {Row[]} rows
+ * @param {number} now
+ */
 function groupedRows(rows, now) {
   return rows.map((row, i) => {
     const before = rows[i - 1];
@@ -91,32 +138,44 @@ function groupedRows(rows, now) {
   });
 }
 
+/** @param {Row} row */
 function rigHeading({ chart, rig, rig_parts: parts, rig_alarms: alarms }) {
   const facts = [chart, count(parts, "part"), alarms > 0 && `${alarms} in alarm`];
   return h("div.rig", h("strong", h("bdi", rig)), h("span.hint", present(facts).join(" · ")));
 }
 
+/** @param {Row} row @param {number} now */
 function streamRow(row, now) {
   const heard = row.last_reading == null ? "no reading" : `${age(now - row.last_reading)} ago`;
   const kind = row.state === "ok" && cautions(row).length ? "warning" : row.state;
-  return h(`a.row.${kind}${row.part == null ? "" : ".part"}`, { href: streamLink(row), "data-key": streamKey(row) },
+  return h(
+    `a.row.${kind}${row.part == null ? "" : ".part"}`,
+    { href: streamLink(row), "data-key": streamKey(row) },
     h("div.state", stateBadge(row), row.acknowledged && h("div.acknowledged", "✓ acknowledged")),
-    h("div.who", h("div.name", streamName({ stream: row.part ?? row.stream })), h("div.hint", row.part == null ? row.chart : row.rig)),
+    h(
+      "div.who",
+      h("div.name", streamName({ stream: row.part ?? row.stream })),
+      h("div.hint", row.part == null ? row.chart : row.rig),
+    ),
     h("div.news", rowNews(row)),
     h("div.drawing", trendLine(row)),
-    h("div.estimate", row.percentile != null && [
-      h("div", amount(row.percentile, row.unit, digitsFor(row.percentile_lcl, row.percentile_ucl))),
-      row.change != null && h("strong.toned", signedPercent(row.change)),
-    ]),
+    h(
+      "div.estimate",
+      row.percentile != null && [
+        h("div", amount(row.percentile, row.unit, digitsFor(row.percentile_lcl, row.percentile_ucl))),
+        row.change != null && h("strong.toned", signedPercent(row.change)),
+      ],
+    ),
     h("div.heard", source.live ? heard : row.readings.toLocaleString("en")),
   );
 }
 
+/** @param {Row} row */
 function rowNews(row) {
   const { headline, lots = [], since } = row;
   const doubts = row.warnings.length - Number(row.weak_tail);
   const tags = [
-    headline && since > 0 && `since ${shortMoment(since)}`,
+    headline && since != null && since > 0 && `since ${shortMoment(since)}`,
     lots.length > 0 && `${lots.length > 1 ? "from lot" : "lot"} ${lots[0]}`,
     headline && row.paused && "paused",
     headline && row.rejection && "last message rejected",
@@ -125,5 +184,8 @@ function rowNews(row) {
     row.errors > 0 && `⚠ ${count(row.errors, "subgroup")} not charted`,
   ];
   const waiting = row.state === "training" && (row.readings ? "Learning the baseline." : "No reading yet.");
-  return [headline ? h("div.headline", headline) : h("div.sentence", row.rejection ?? waiting), h("div.hint", present(tags).join(" · "))];
+  return [
+    headline ? h("div.headline", headline) : h("div.sentence", row.rejection ?? waiting),
+    h("div.hint", present(tags).join(" · ")),
+  ];
 }

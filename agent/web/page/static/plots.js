@@ -1,18 +1,21 @@
 // What all plots share: loading plotly.js, colours, axes, and keeping text as text.
 
+import { extent, known, lastOf, present } from "./arrays.js";
+import { byId, h } from "./dom.js";
+
 const LOG_FROM_RATIO = 50;
 const SPEC_WITHIN_SPANS = 2;
-const NARROW_PIXELS = 600;
-const HOVER_COLUMNS = 60;
-const PLOTLY_ADDRESS = document.currentScript.dataset.plotly;
+export const NARROW_PIXELS = 600;
+export const HOVER_COLUMNS = 60;
 
+/** @type {Promise<unknown> | null} */
 let plotlyLoading = null;
 
 /** The list of streams does without the library, which is large. */
-async function loadPlotly() {
+export async function loadPlotly() {
   if (window.Plotly) return;
   plotlyLoading ??= new Promise((resolve, reject) => {
-    const script = h("script", { src: PLOTLY_ADDRESS });
+    const script = h("script", { src: byId("entry").dataset.plotly });
     script.onload = resolve;
     script.onerror = () => {
       plotlyLoading = null;
@@ -24,43 +27,44 @@ async function loadPlotly() {
   await plotlyLoading;
 }
 
-/** Plotly reads tags, entities and %{fields} in any text. */
+/**
+ * Plotly reads tags, entities and %{fields} in any text.
+ * @param {string} text
+ */
 function plain(text) {
   return String(text).replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 }
 
-function hoverText(...lines) {
+/** @param {(string | string[] | Nothing)[]} lines */
+export function hoverText(...lines) {
   const pieces = new RegExp(`.{1,${HOVER_COLUMNS}}(?:\\s|$)|.{1,${HOVER_COLUMNS}}`, "gu");
-  return present(lines).flatMap((line) => line.match(pieces) ?? []).map(plain).join("<br>");
+  return present(lines)
+    .flatMap((line) => line.match(pieces) ?? [])
+    .map(plain)
+    .join("<br>");
 }
 
-function colour(name) {
+/** @param {string} name */
+export function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
-function rem(factor = 1) {
+export function rem(factor = 1) {
   return factor * parseFloat(getComputedStyle(document.documentElement).fontSize);
 }
 
-function known(values) {
-  return values.flat().filter(Number.isFinite);
-}
-
-function extent(values) {
-  return values.reduce(([low, high], v) => [Math.min(low, v), Math.max(high, v)], [Infinity, -Infinity]);
-}
-
-function median(values) {
-  return known(values).sort((a, b) => a - b).at(known(values).length / 2);
-}
-
-/** A specification far from the data would flatten the plot, so it is left out of view. */
-function isNear(spec, values) {
+/**
+ * A specification far from the data would flatten the plot, so it is left out of view.
+ * @param {number} spec
+ * @param {number[]} values
+ */
+export function isNear(spec, values) {
   const [low, high] = extent(known(values));
   return Math.max(low - spec, spec - high) <= SPEC_WITHIN_SPANS * (high - low);
 }
 
-function axis(title, more) {
+/** @param {string} title @param {PlotOptions} [more] */
+export function axis(title, more) {
   return {
     title: { text: plain(title), standoff: rem(0.5) },
     gridcolor: colour("grid"),
@@ -74,61 +78,96 @@ function axis(title, more) {
   };
 }
 
-/** Whole numbers only, written out, however few or large. */
-function countAxis(title, values, more) {
-  const few = values.at(-1) - values[0] < 6;
+/**
+ * Whole numbers only, written out, however few or large.
+ * @param {string} title
+ * @param {number[]} values
+ * @param {PlotOptions} [more]
+ */
+export function countAxis(title, values, more) {
+  const few = lastOf(values) - values[0] < 6;
   return axis(title, { tickformat: "d", showgrid: false, ...(few && { dtick: 1 }), ...more });
 }
 
-/** An axis of times, in the viewer's zone. Plotly takes them as `exactMoment` writes them. */
-function timeAxis(more) {
+/**
+ * An axis of times, in the viewer's zone. Plotly takes them as `exactMoment` writes them.
+ * @param {PlotOptions} [more]
+ */
+export function timeAxis(more) {
   return axis("Time of test", { type: "date", showgrid: false, ...more });
 }
 
-function scaleFor(values) {
+/** @param {number[]} values */
+export function scaleFor(values) {
   const [low, high] = extent(known(values));
   const type = low > 0 && high / low > LOG_FROM_RATIO ? "log" : "linear";
   return { type, ...(type === "log" && logTicks(low, high)) };
 }
 
-/** Plotly's own labels between the decades are bare digits, which are easily misread. */
-function logTicks(low, high) {
+/**
+ * Plotly's own labels between the decades are bare digits, which are easily misread.
+ * @param {number} low
+ * @param {number} high
+ */
+export function logTicks(low, high) {
   const decades = Math.log10(high / low);
   return { tickformat: "~g", ...(decades > 0.7 && { dtick: decades < 2.5 ? "D2" : Math.ceil(decades / 6) }) };
 }
 
-function line(x, y, tone, style, more) {
+/**
+ * @param {unknown[]} x
+ * @param {unknown[]} y
+ * @param {string} tone
+ * @param {PlotOptions} style
+ * @param {PlotOptions} [more]
+ */
+export function line(x, y, tone, style, more) {
   const stroke = { color: colour(tone), width: 1.5, ...style };
   return { x, y, mode: "lines", line: stroke, hoverinfo: "skip", showlegend: false, ...more };
 }
 
-function marks(x, y, tone, symbol, size, more) {
+/**
+ * @param {unknown[]} x
+ * @param {unknown[]} y
+ * @param {string} tone
+ * @param {string} symbol
+ * @param {number} size
+ * @param {PlotOptions} more
+ */
+export function marks(x, y, tone, symbol, size, more) {
   const marker = { color: colour(tone), symbol, size: rem(size) };
   return { x, y, mode: "markers", marker, hoverinfo: "skip", showlegend: false, ...more };
 }
 
-function label(text, tone, place) {
+/** @param {string} text @param {string} tone @param {PlotOptions} place */
+export function label(text, tone, place) {
   return { text: plain(text), font: { color: colour(tone), size: rem(0.78) }, showarrow: false, ...place };
 }
 
-function upright(x, tone, dash) {
+/** @param {number | string} x @param {string} tone @param {string} dash */
+export function upright(x, tone, dash) {
   const stroke = { color: colour(tone), width: 1.3, dash };
   return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: stroke };
 }
 
-function band(x0, x1, tone) {
+/** @param {number | string} x0 @param {number | string} x1 @param {string} tone */
+export function band(x0, x1, tone) {
   const fill = { fillcolor: colour(tone), line: { width: 0 }, layer: "below" };
   return { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, ...fill };
 }
 
-/** Each plot's latest figure, and the axes that the viewer has moved. */
+/**
+ * Each plot's latest figure, and the axes that the viewer has moved.
+ * @type {WeakMap<HTMLElement, {figure: PlotFigure, zoom: PlotOptions}>}
+ */
 const plots = new WeakMap();
 
 /**
- * Plotly forgets a zoom when the range that it replaced changes, so the zoom is kept here, for as
- * long as `figure.view` stays the same. `figure.pick` gets the `customdata` of a clicked point.
+ * Plotly forgets a zoom when the range that it replaced changes, so the zoom is kept here.
+ * @param {HTMLElement} element
+ * @param {PlotFigure} figure
  */
-async function draw(element, figure) {
+export async function draw(element, figure) {
   const before = plots.get(element);
   const zoom = before && before.figure.view === figure.view ? before.zoom : {};
   plots.set(element, { figure, zoom });
@@ -136,26 +175,34 @@ async function draw(element, figure) {
   for (const [name, { type, range }] of Object.entries(zoom)) {
     if (layout[name] && type === (layout[name].type ?? "linear")) layout[name].range = [...range];
   }
-  await react(element, figure.traces, layout);
+  const plot = await react(element, figure.traces, layout);
   figure.zoomed?.(zoom.xaxis?.range);
   if (before) return;
-  element.on("plotly_doubleclick", () => resetZoom(element));
-  element.on("plotly_click", ({ points: [{ customdata }] }) => customdata && plots.get(element).figure.pick?.(customdata));
-  element.on("plotly_relayout", (change) => {
+  plot.on("plotly_doubleclick", () => resetZoom(element));
+  plot.on(
+    "plotly_click",
+    ({ points: [{ customdata }] }) => customdata && plots.get(element)?.figure.pick?.(customdata),
+  );
+  plot.on("plotly_relayout", (change) => {
     const latest = plots.get(element);
+    if (!latest) return;
     for (const name of Object.keys(change).flatMap((key) => key.match(/^[xy]axis\d*/) ?? [])) {
-      const { type, range } = element.layout[name];
+      const { type, range } = plot.layout[name];
       latest.zoom[name] = { type, range: [...range] };
     }
     latest.figure.zoomed?.(latest.zoom.xaxis?.range);
   });
 }
 
+/** @param {HTMLElement} element */
 function resetZoom(element) {
-  plots.get(element).zoom = {};
-  draw(element, plots.get(element).figure);
+  const latest = plots.get(element);
+  if (!latest) return;
+  latest.zoom = {};
+  draw(element, latest.figure);
 }
 
+/** @param {HTMLElement} element @param {unknown[]} traces @param {PlotOptions} layout */
 function react(element, traces, layout) {
   const common = {
     font: { family: getComputedStyle(element).fontFamily, size: rem(0.8), color: colour("muted") },
@@ -170,11 +217,16 @@ function react(element, traces, layout) {
   };
   const size = { width: element.clientWidth, height: element.clientHeight };
   const reset = { name: "Reset the zoom", icon: Plotly.Icons.home, click: resetZoom };
-  return Plotly.react(element, present(traces), { ...common, ...size, ...layout }, {
-    displaylogo: false,
-    modeBarButtons: [["zoom2d", "pan2d", "zoomOut2d", reset, "toImage"]],
-    doubleClick: false,
-    showTips: false,
-    toImageButtonOptions: { filename: "weibull-chart", scale: 2 },
-  });
+  return Plotly.react(
+    element,
+    present(traces),
+    { ...common, ...size, ...layout },
+    {
+      displaylogo: false,
+      modeBarButtons: [["zoom2d", "pan2d", "zoomOut2d", reset, "toImage"]],
+      doubleClick: false,
+      showTips: false,
+      toImageButtonOptions: { filename: "weibull-chart", scale: 2 },
+    },
+  );
 }

@@ -1,5 +1,24 @@
 // The plots of the readings themselves: by number or time, and on Weibull paper.
 
+import { extent, known, present } from "./arrays.js";
+import {
+  axis,
+  colour,
+  countAxis,
+  hoverText,
+  isNear,
+  label,
+  line,
+  logTicks,
+  marks,
+  scaleFor,
+  timeAxis,
+  upright,
+} from "./plots.js";
+import { shiftTone } from "./states.js";
+import { term } from "./terms.js";
+import { amount, count, exactMoment, MOST_DIGITS, moment, number, percent, shorten } from "./words.js";
+
 const MOST_LOT_LINES = 12;
 const CROWDED_FROM = 1000;
 const LOT_CHARACTERS = 16;
@@ -13,14 +32,20 @@ const READING_KINDS = {
 };
 const PAPER_PERCENTS = [0.0001, 0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 90, 99.9];
 
-/** The columns of readings as rows. */
-function readingRows({ readings }) {
-  return (readings.number ?? []).map((_, i) =>
-    Object.fromEntries(Object.entries(readings).map(([name, column]) => [name, column[i]])),
+/**
+ * The columns of readings as rows.
+ * @param {{readings: Columns<Reading>}} data
+ * @returns {Reading[]}
+ */
+export function readingRows({ readings }) {
+  return (readings.number ?? []).map(
+    (_, i) =>
+      /** @type {Untyped} */ (Object.fromEntries(Object.entries(readings).map(([name, column]) => [name, column[i]]))),
   );
 }
 
-function readingKind({ excluded, charted, censored, original, weak }) {
+/** @param {Reading} reading */
+export function readingKind({ excluded, charted, censored, original, weak }) {
   if (excluded) return "excluded";
   if (weak) return "weak";
   if (!charted) return "uncharted";
@@ -28,7 +53,8 @@ function readingKind({ excluded, charted, censored, original, weak }) {
   return censored ? "runOut" : "reading";
 }
 
-function readingRemarks({ excluded, charted, censored, original, weak }) {
+/** @param {Reading} reading */
+export function readingRemarks({ excluded, charted, censored, original, weak }) {
   return present([
     weak && "too weak",
     censored && "run-out",
@@ -38,10 +64,13 @@ function readingRemarks({ excluded, charted, censored, original, weak }) {
   ]).join(", ");
 }
 
-function readingsFigure(data) {
+/** @param {ShownStream} data */
+export function readingsFigure(data) {
   const { summary, settings, readings, byTime } = data;
   const rows = readingRows(data);
+  /** @param {Reading} row */
   const place = (row) => (byTime ? exactMoment(row.tested) : row.number);
+  /** @param {Reading} row */
   const describe = (row) =>
     hoverText(
       `Reading ${row.number}: ${amount(row.value, summary.unit, MOST_DIGITS)}`,
@@ -50,16 +79,27 @@ function readingsFigure(data) {
       row.id != null && `Id ${row.id}`,
       row.tested > 0 && moment(row.tested),
     );
+  /** @type {Untyped[]} */
   const traces = Object.entries(READING_KINDS).map(([kind, { name, tone, symbol, size }]) => {
     const own = rows.filter((row) => readingKind(row) === kind);
     const hover = { hoverinfo: "text", hovertext: own.map(describe), customdata: own.map((row) => row.number) };
     const more = { name, showlegend: kind !== "reading", ...hover };
     const crowded = own.length >= CROWDED_FROM;
-    return own.length > 0 && marks(own.map(place), own.map((row) => row.value), tone, symbol, crowded ? size / 2 : size, more);
+    return (
+      own.length > 0 &&
+      marks(
+        own.map(place),
+        own.map((row) => row.value),
+        tone,
+        symbol,
+        crowded ? size / 2 : size,
+        more,
+      )
+    );
   });
   const ends = byTime ? extent(readings.tested).map(exactMoment) : extent(readings.number);
   traces.push(limitLines(settings, readings.value, (limit) => [ends, [limit, limit]]));
-  const lots = lotChanges(rows).map((row) => ({ lot: row.lot, x: byTime ? place(row) : row.number - 0.5 }));
+  const lots = lotChanges(rows).map((row) => ({ lot: row.lot ?? "", x: byTime ? place(row) : row.number - 0.5 }));
   const upwards = { xanchor: "left", yref: "paper", y: 0, yanchor: "bottom", textangle: -90 };
   const layout = {
     xaxis: byTime ? timeAxis() : countAxis("Reading number", readings.number),
@@ -72,33 +112,48 @@ function readingsFigure(data) {
   return { traces, layout };
 }
 
-/** The specification and the minimum. `ends` gives a line's x and y from its limit. */
+/**
+ * The specification and the minimum. `ends` gives a line's x and y from its limit.
+ * @param {Partial<Settings>} settings
+ * @param {number[]} values
+ * @param {(limit: number) => [unknown[], unknown[]]} ends
+ */
 function limitLines(settings, values, ends) {
   const limits = [
-    ["Spec", settings.spec_limit, "spec", "dashdot"],
-    ["Minimum", settings.minimum, "deterioration", "solid"],
+    { name: "Spec", limit: settings.spec_limit, tone: "spec", dash: "dashdot" },
+    { name: "Minimum", limit: settings.minimum, tone: "deterioration", dash: "solid" },
   ];
-  return limits.map(([name, limit, tone, dash]) =>
-    limit != null && line(...ends(limit), tone, { dash }, { name, showlegend: true, visible: isNear(limit, values) || "legendonly" }),
+  return limits.map(
+    ({ name, limit, tone, dash }) =>
+      limit != null &&
+      line(...ends(limit), tone, { dash }, { name, showlegend: true, visible: isNear(limit, values) || "legendonly" }),
   );
 }
 
-/** The first reading of each lot, unless the lots are too many to mark. */
+/**
+ * The first reading of each lot, unless the lots are too many to mark.
+ * @param {Reading[]} rows
+ */
 function lotChanges(rows) {
   const labelled = rows.filter((row) => row.lot != null);
   const changes = labelled.filter((row, i) => row.lot !== labelled[i - 1]?.lot);
   return changes.length <= MOST_LOT_LINES ? changes : [];
 }
 
-/** The height at which a share of failures stands on Weibull paper. */
+/**
+ * The height at which a share of failures stands on Weibull paper.
+ * @param {number} share
+ */
 function weibullHeight(share) {
   return Math.log(-Math.log1p(-share));
 }
 
-function probabilityFigure({ samples, summary, settings }) {
+/** @param {Stream} data */
+export function probabilityFigure({ samples, summary, settings }) {
   const target = weibullHeight(1 - settings.reliability);
   const heights = [target, ...samples.flatMap(({ rank }) => rank.map(weibullHeight))];
   const ends = extent(heights);
+  /** @type {Untyped[]} */
   const traces = samples.flatMap((sample) => sampleTraces(sample, summary, ends));
   const [low, high] = extent(known(traces.map(({ x }) => x)));
   traces.push(limitLines({ spec_limit: settings.spec_limit }, [low, high], (limit) => [[limit, limit], ends]));
@@ -117,6 +172,7 @@ function probabilityFigure({ samples, summary, settings }) {
   return { traces, layout };
 }
 
+/** @param {Sample} sample @param {Summary} summary @param {number[]} heights */
 function sampleTraces(sample, summary, heights) {
   const suspect = sample.role === "suspect";
   const [tone, symbol] = suspect ? [shiftTone(summary), "diamond-open"] : ["series", "circle"];
@@ -130,15 +186,17 @@ function sampleTraces(sample, summary, heights) {
   const more = { name, showlegend: true, hoverinfo: "text", hovertext, customdata: sample.number };
   const dots = marks(sample.value, sample.rank.map(weibullHeight), tone, symbol, 0.38, more);
   if (sample.shape == null) return [dots];
-  const fitted = heights.map((height) => sample.scale * Math.exp(height / sample.shape));
+  const fitted = heights.map((height) => sample.scale * Math.exp(height / (sample.shape ?? 1)));
   return [line(fitted, heights, tone, { width: 1 }, { name: `${sample.role} fit` }), dots];
 }
 
-function fitCaption(sample, unit) {
+/** @param {Sample} sample @param {string} unit */
+export function fitCaption(sample, unit) {
   const size = count(sample.count, "reading") + (sample.run_outs ? `, ${count(sample.run_outs, "run-out")}` : "");
-  const fit = sample.shape == null
-    ? "too few distinct failures for a fit"
-    : [term("shape", "β"), ` ${number(sample.shape, 3)}, `, term("scale", "scale"), ` ${amount(sample.scale, unit)}`];
+  const fit =
+    sample.shape == null
+      ? "too few distinct failures for a fit"
+      : [term("shape", "β"), ` ${number(sample.shape, 3)}, `, term("scale", "scale"), ` ${amount(sample.scale, unit)}`];
   const role = { suspect: "◇ Behind the alarm", baseline: "● Baseline", period: "● This period" }[sample.role];
   return [`${role} (${size}): `, fit, "."];
 }

@@ -1,47 +1,51 @@
 // Who is logged in, and sending what needs a login.
 
+import { byId, h, onClick, show } from "./dom.js";
+import { loginAddress, source } from "./source.js";
+
 const SESSION_MILLISECONDS = 60000;
 const POST_PATIENCE_MILLISECONDS = 60000;
 
-// `actions` is "off", "copy" (read-only: show the command) or "login".
-let session = { actions: "off", user: null };
+/** @type {Session} */
+export const session = { actions: "off", user: null };
 let sessionAskedAt = -Infinity;
 
 /** Another site could lay its own buttons over a framed page, so that offers no actions. */
-function isFramed() {
+export function isFramed() {
   return window.top !== window.self;
 }
 
-function loginAddress() {
-  return `login?${new URLSearchParams({ next: location.search })}`;
-}
-
 async function loadSession() {
-  session = await source.session();
+  Object.assign(session, await source.ask("session", {}));
   sessionAskedAt = Date.now();
   showAccount();
 }
 
 /** The charts are worth showing even if this fails. */
-async function keepSessionFresh() {
+export async function keepSessionFresh() {
   if (source.live && Date.now() - sessionAskedAt > SESSION_MILLISECONDS) await loadSession().catch(() => {});
 }
 
 function showAccount() {
   const offered = session.actions === "login" && !isFramed();
-  const account = session.user == null
-    ? offered && h("a", { href: loginAddress(), "data-login": "" }, "Log in")
-    : [h("bdi", session.user), " · ", h("button.link", { "data-logout": "" }, "Log out")];
-  show(document.getElementById("account"), account);
+  const account =
+    session.user == null
+      ? offered && h("a", { href: loginAddress(), "data-login": "" }, "Log in")
+      : [h("bdi", session.user), " · ", h("button.link", { "data-logout": "" }, "Log out")];
+  show(byId("account"), account);
 }
 
-/** Resolves to the agent's `{ok, message}` with its HTTP `status`, which is 0 if none came. */
-async function post(path, fields) {
+/**
+ * Resolves to the agent's `{ok, message}` with its HTTP `status`, which is 0 if none came.
+ * @param {string} path
+ * @param {object} fields
+ */
+export async function post(path, fields) {
   try {
     await loadSession();
     const response = await fetch(path, {
       method: "POST",
-      headers: { "Content-Type": "application/json", "X-CSRFToken": session.token },
+      headers: { "Content-Type": "application/json", "X-CSRFToken": session.token ?? "" },
       body: JSON.stringify(fields),
       signal: AbortSignal.timeout(POST_PATIENCE_MILLISECONDS),
     });
@@ -54,7 +58,3 @@ async function post(path, fields) {
 }
 
 onClick(document, "[data-login]", (link) => link.setAttribute("href", loginAddress()));
-onClick(document, "[data-logout]", async () => {
-  tell((await post("api/logout", {})).message);
-  refresh();
-});

@@ -1,6 +1,25 @@
 // The view of one stream.
 
-function streamView(query, go) {
+import { actionButton } from "./actions.js";
+import { extent, present } from "./arrays.js";
+import { controlFigure } from "./control.js";
+import { openDialog } from "./dialog.js";
+import { card, h, onClick, show } from "./dom.js";
+import { incidentCard, incidentList } from "./incident.js";
+import { linkMoment, parseMoment, periodBar, periodFetcher } from "./period.js";
+import { colour, draw, loadPlotly } from "./plots.js";
+import { backLink, streamName, xR } from "./prose.js";
+import { fitCaption, probabilityFigure, readingRows, readingsFigure } from "./samples.js";
+import { isFramed, session } from "./session.js";
+import { source } from "./source.js";
+import { STATES, stateBadge } from "./states.js";
+import { eventsTable, lotsTable, moveBetweenReadings, readingsTable, rejectionsTable } from "./tables.js";
+import { term } from "./terms.js";
+import { streamCallouts, streamTiles } from "./tiles.js";
+import { count, timeSpan } from "./words.js";
+
+/** @param {Query} query @param {(address: string) => void} go */
+export function streamView(query, go) {
   const parts = {
     head: h("div"),
     shown: h("p.hint"),
@@ -11,7 +30,11 @@ function streamView(query, go) {
     advice: h("p.hint"),
     probability: h("div.plot"),
     fits: h("div.hint"),
-    search: h("input", { type: "search", placeholder: "Number, lot, id or “excluded”", "aria-label": "Search readings" }),
+    search: h("input", {
+      type: "search",
+      placeholder: "Number, lot, id or “excluded”",
+      "aria-label": "Search readings",
+    }),
     list: h("div.scroll"),
     lots: h("div.scroll"),
     incidents: h("div.scroll"),
@@ -33,33 +56,41 @@ function streamView(query, go) {
   const root = h("div.stream", parts.head, bar.root, parts.shown, h("div.cards", Object.values(cards)));
   const fetchPeriod = periodFetcher();
 
-  let latest = null; // How the stream stands now.
-  let data = null; // The same, with the chosen period's history in place of the latest.
-  let drawn = null;
+  /** @type {Stream | null} How the stream stands now. */
+  let latest = null;
+  /** @type {ShownStream | null} The same, with the chosen period's history in place of the latest. */
+  let data = null;
+  let drawn = "";
 
+  /** @param {number} wanted */
   function pick(wanted) {
-    const reading = data.answerable && readingRows(data).find(({ number }) => number === wanted);
-    if (reading) openDialog(reading.excluded ? ["include"] : ["exclude", "correct"], latest, reading);
+    const reading = data?.answerable && readingRows(data).find(({ number }) => number === wanted);
+    if (latest && reading) openDialog(reading.excluded ? ["include"] : ["exclude", "correct"], latest, reading);
   }
 
-  parts.search.addEventListener("input", () => show(parts.list, readingsTable(data, parts.search.value)));
+  parts.search.addEventListener("input", () => data && show(parts.list, readingsTable(data, parts.search.value)));
   parts.list.addEventListener("keydown", moveBetweenReadings);
   onClick(root, "[data-reading]", (button) => pick(Number(button.dataset.reading)));
-  onClick(root, "[data-action]", (button) => openDialog([button.dataset.action], latest));
+  onClick(root, "[data-action]", (button) => latest && openDialog([button.dataset.action ?? ""], latest));
 
   async function fetchAll() {
-    const answer = await source.stream(query);
+    const answer = await source.ask("stream", {
+      chart: query.chart,
+      stream: query.stream ?? "",
+      incident: query.incident,
+    });
     return { ...answer, content: [answer.content, await fetchPeriod(query, answer.content, answer.now)] };
   }
 
+  /** @param {[Stream | null, Partial<Stream> | null]} content @param {number} now */
   async function render([content, period], now) {
     latest = content;
     data = content && withView({ ...content, ...period }, query, period);
     showCards(cards, data);
     bar.root.hidden = !data?.summary.readings || !(source.live || data.timed);
-    show(parts.shown, data?.summary.readings > 0 && shownRemark(data, period));
-    if (!data) return show(parts.head, backLink(), missingStream(query));
-    show(parts.head, backLink(), streamHead(latest, data, query, now));
+    show(parts.shown, data && data.summary.readings > 0 && shownRemark(data, period));
+    if (!data || !latest) return show(parts.head, backLink(), missingStream(query));
+    show(parts.head, backLink(), streamHead(latest, query, now));
     bar.render(query, data, now);
     const view = JSON.stringify([data.byTime, query.period, query.from, query.to]);
     const look = JSON.stringify([data, view, root.clientWidth, colour("card")]);
@@ -68,11 +99,17 @@ function streamView(query, go) {
     await loadPlotly();
     // Drawing would cut short a zoom that is being dragged.
     if (!root.isConnected || !data || document.querySelector(".dragcover")) return;
-    const zoomed = (range) => show(parts.detail, range && data.thinned && detailLink(range, data, query));
-    await drawPlots(parts, cards, data, { control: { view, zoomed }, readings: { view, pick }, probability: { view, pick } });
+    /** @param {Untyped[] | undefined} range */
+    const zoomed = (range) => show(parts.detail, range && data?.thinned != null && detailLink(range, data, query));
+    await drawPlots(parts, cards, data, {
+      control: { view, zoomed },
+      readings: { view, pick },
+      probability: { view, pick },
+    });
     drawn = look;
   }
 
+  /** @param {Query} other */
   function take(other) {
     const same = ["chart", "stream", "incident"].every((name) => other[name] === query[name]);
     if (same) query = other;
@@ -85,24 +122,32 @@ function streamView(query, go) {
     take,
     fetch: fetchAll,
     title: () => data && `${STATES[data.summary.state][0]} ${streamName(data.summary)}`,
-    close: () => root.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot)),
+    close: () => {
+      for (const plot of root.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+    },
   };
 }
 
-/** Add how the data are to be shown. A file's readings have a time only if the rig gave one. */
+/**
+ * Add how the data are to be shown. A file's readings have a time only if the rig gave one.
+ * @param {Stream} data
+ * @param {Query} query
+ * @param {object | null} period
+ */
 function withView(data, query, period) {
   const times = [data.readings.tested, data.points.subgroup && data.points.tested];
   const timed = source.live || (times[0]?.every(Boolean) && (times[1]?.every(Boolean) ?? true));
   return {
     ...data,
-    live: source.live,
     answerable: session.actions !== "off" && !isFramed(),
     timed: Boolean(timed),
     byTime: Boolean(timed) && (query.axis ? query.axis === "time" : Boolean(period)),
   };
 }
 
+/** @param {Record<string, HTMLElement>} cards @param {Stream | null} data */
 function showCards(cards, data) {
+  /** @type {Record<string, unknown> | null} */
   const wanted = data && {
     control: data.points.percentile,
     readings: data.readings.number,
@@ -116,35 +161,47 @@ function showCards(cards, data) {
   for (const [name, element] of Object.entries(cards)) element.hidden = !wanted?.[name];
 }
 
+/** @param {Record<string, HTMLElement> & {search: HTMLInputElement}} parts @param {ShownStream} data @param {Query} query */
 function showTables(parts, data, query) {
   show(parts.list, readingsTable(data, parts.search.value));
   show(parts.lots, lotsTable(data));
   show(parts.incidents, incidentList(data, query));
   show(parts.events, eventsTable(data));
   show(parts.rejections, rejectionsTable(data));
-  show(parts.fits, data.samples.map((sample) => h("div", fitCaption(sample, data.summary.unit))));
+  show(
+    parts.fits,
+    data.samples.map((sample) => h("div", fitCaption(sample, data.summary.unit))),
+  );
   show(parts.key, chartKey(data));
-  show(parts.advice, data.answerable && "To exclude or correct a reading, click it here or choose its number in the list.");
+  show(
+    parts.advice,
+    data.answerable && "To exclude or correct a reading, click it here or choose its number in the list.",
+  );
 }
 
+/**
+ * @param {Record<string, HTMLElement>} parts
+ * @param {Record<string, HTMLElement>} cards
+ * @param {ShownStream} data
+ * @param {Record<string, Partial<PlotFigure>>} behaviour
+ */
 async function drawPlots(parts, cards, data, behaviour) {
   parts.control.classList.toggle("tall", Boolean(data.points.shift_evidence));
   const figures = { control: controlFigure, readings: readingsFigure, probability: probabilityFigure };
   for (const [name, figure] of Object.entries(figures)) {
-    if (!cards[name].hidden) await draw(parts[name], { ...figure(data, parts[name].getBoundingClientRect()), ...behaviour[name] });
+    if (!cards[name].hidden)
+      await draw(parts[name], { ...figure(data, parts[name].getBoundingClientRect()), ...behaviour[name] });
   }
 }
 
-function backLink() {
-  return !source.only && h("a.back", { href: source.link({}) }, "← All streams");
-}
-
+/** @param {Query} query */
 function missingStream(query) {
   const name = `${query.chart}/${query.stream ?? ""}`;
   return h("div.callout.rejected", "There is no stream ", h("strong", name), ". It may have been retired.");
 }
 
-function streamHead(latest, data, query, now) {
+/** @param {Stream} latest @param {Query} query @param {number} now */
+function streamHead(latest, query, now) {
   const { summary, settings } = latest;
   const facts = [
     `Chart ${summary.chart}`,
@@ -155,18 +212,32 @@ function streamHead(latest, data, query, now) {
   ];
   const featured = latest.incidents.filter(({ id, ended }) => ended == null || id === query.incident).reverse();
   return [
-    h("div.heading",
+    h(
+      "div.heading",
       h("h1", streamName(summary)),
       stateBadge(summary),
       h("span.hint", present(facts).join(" · ")),
-      summary.readings > 0 && h("div.buttons", actionButton(summary.paused ? "unpause" : "pause"), actionButton("rebaseline", "New baseline")),
+      summary.readings > 0 &&
+        h(
+          "div.buttons",
+          actionButton(summary.paused ? "unpause" : "pause"),
+          actionButton("rebaseline", "New baseline"),
+        ),
     ),
-    h("div.callouts", featured.map((incident) => incidentCard(incident, latest, now)), streamCallouts(latest)),
+    h(
+      "div.callouts",
+      featured.map((incident) => incidentCard(incident, latest, now)),
+      streamCallouts(latest),
+    ),
     h("div.tiles", summary.readings > 0 && streamTiles(latest, now)),
   ];
 }
 
-/** Says when the charts show less than there is. */
+/**
+ * Says when the charts show less than there is.
+ * @param {ShownStream} data
+ * @param {object | null} period
+ */
 function shownRemark({ readings, points, thinned, stored, byTime }, period) {
   const span = stored && `Stored readings run from ${timeSpan(...stored)}.`;
   if (period && !readings.number) return h("span.callout.training", "No reading was tested in this period. ", span);
@@ -180,20 +251,33 @@ function shownRemark({ readings, points, thinned, stored, byTime }, period) {
   return cut && ["Only the latest subgroups and readings are shown. ", span];
 }
 
-/** A link to the period that a zoom covers. */
+/**
+ * A link to the period that a zoom covers.
+ * @param {Untyped[]} range
+ * @param {ShownStream} data
+ * @param {Query} query
+ */
 function detailLink(range, { byTime, points }, query) {
+  /** @param {number} _ @param {number} i */
   const inside = (_, i) => points.subgroup[i + 1] >= range[0] && points.subgroup[i - 1] <= range[1];
-  const [from, to] = byTime ? range.map(parseMoment) : extent(points.tested.filter(inside));
+  const [from, to] = byTime ? range.map((end) => parseMoment(end) ?? NaN) : extent(points.tested.filter(inside));
   const changes = from < to && { period: "", from: linkMoment(Math.floor(from)), to: linkMoment(Math.ceil(to)) };
   return changes && h("a.button", { href: source.link({ ...query, ...changes }) }, "Load this part in more detail");
 }
 
+/** @param {Stream} data */
 function chartKey({ points }) {
   return [
     "▼ alarm for a deterioration, ▲ for an improvement, ✖ stuck sensor, ✎ operator’s note. ",
     h("span.mouse", "Drag to zoom; double-click to go back. "),
     "What is ",
-    [term("percentile", xR()), ", ", term("shape", "β"), ", ", points.shift_evidence && [term("evidence", "shift evidence"), ", "]],
+    [
+      term("percentile", xR()),
+      ", ",
+      term("shape", "β"),
+      ", ",
+      points.shift_evidence && [term("evidence", "shift evidence"), ", "],
+    ],
     ["a ", term("subgroup", "subgroup"), ", a ", term("limits", "control limit"), "?"],
   ];
 }

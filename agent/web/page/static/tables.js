@@ -1,47 +1,79 @@
 // A stream's readings, lots, events and rejections as tables, the newest first.
 
+import { present } from "./arrays.js";
+import { h, table } from "./dom.js";
+import { lotLink } from "./prose.js";
+import { readingKind, readingRemarks, readingRows } from "./samples.js";
+import { source } from "./source.js";
+import { badge } from "./states.js";
+import { ruleName } from "./terms.js";
+import { amount, count, MOST_DIGITS, moment, number, UNKNOWN } from "./words.js";
+
 const LISTED_READINGS = 100;
 
-function readingsTable(data, search) {
+/** @param {{readings: Columns<Reading>, summary: {unit: string}, answerable?: boolean}} data @param {string} search */
+export function readingsTable(data, search) {
   const wanted = search.trim().toLowerCase();
+  /** @param {Reading} row */
   const matches = (row) =>
     String(row.number) === wanted ||
     present([row.lot, row.id, readingRemarks(row)]).some((text) => text.toLowerCase().includes(wanted));
   const found = readingRows(data).filter((row) => !wanted || matches(row));
   const { lot, id, tested } = data.readings;
   const timed = tested?.some(Boolean);
-  const rows = found.slice(-LISTED_READINGS).reverse().map((row, i) =>
-    h(`tr.${readingKind(row)}`, { "data-key": row.number },
-      h("td", data.answerable ? readingButton(row, i === 0) : row.number),
-      h("td.value", number(row.value, MOST_DIGITS)),
-      lot && h("td.words", row.lot),
-      id && h("td.words", row.id),
-      timed && h("td.time", row.tested ? moment(row.tested) : UNKNOWN),
-      h("td", readingRemarks(row)),
-    ),
-  );
+  const rows = found
+    .slice(-LISTED_READINGS)
+    .reverse()
+    .map((row, i) =>
+      h(
+        `tr.${readingKind(row)}`,
+        { "data-key": row.number },
+        h("td", data.answerable ? readingButton(row, i === 0) : row.number),
+        h("td.value", number(row.value, MOST_DIGITS)),
+        lot && h("td.words", row.lot),
+        id && h("td.words", row.id),
+        timed && h("td.time", row.tested ? moment(row.tested) : UNKNOWN),
+        h("td", readingRemarks(row)),
+      ),
+    );
   const headings = ["Number", data.summary.unit || "Value", lot && "Lot", id && "Id", timed && "Time", "Remarks"];
   const rest = found.length - rows.length;
-  return [table(headings, rows), rest > 0 && h("p.hint", `${count(rest, "earlier reading")} not listed; search to find one.`)];
+  return [
+    table(headings, rows),
+    rest > 0 && h("p.hint", `${count(rest, "earlier reading")} not listed; search to find one.`),
+  ];
 }
 
-/** The list is one stop for the Tab key. The arrow keys move within it. */
+/**
+ * The list is one stop for the Tab key. The arrow keys move within it.
+ * @param {Reading} reading
+ * @param {boolean} first
+ */
 function readingButton({ number }, first) {
-  return h("button.link", { "data-reading": number, tabindex: first ? 0 : -1, "aria-label": `Reading ${number}` }, number);
+  return h(
+    "button.link",
+    { "data-reading": number, tabindex: first ? 0 : -1, "aria-label": `Reading ${number}` },
+    number,
+  );
 }
 
-function moveBetweenReadings(event) {
-  const step = { ArrowDown: "nextElementSibling", ArrowUp: "previousElementSibling" }[event.key];
-  const next = step && event.target.closest("tr")?.[step]?.querySelector("[data-reading]");
-  if (!next) return;
+/** @param {KeyboardEvent} event */
+export function moveBetweenReadings(event) {
+  const here = event.target instanceof Element ? event.target.closest("tr") : null;
+  const row = { ArrowDown: here?.nextElementSibling, ArrowUp: here?.previousElementSibling }[event.key];
+  const next = row?.querySelector("[data-reading]");
+  if (!(next instanceof HTMLElement)) return;
   event.preventDefault();
   next.focus();
 }
 
-function lotsTable({ lots, summary, settings }) {
+/** @param {Stream} data */
+export function lotsTable({ lots, summary, settings }) {
   const limited = settings.minimum != null || settings.spec_limit != null;
   const rows = lots.map((lot) =>
-    h("tr", { "data-key": lot.lot },
+    h(
+      "tr",
+      { "data-key": lot.lot },
       h("td.words", lotLink(lot.lot)),
       h("td", lot.specimens),
       h("td", amount(lot.weakest, summary.unit, MOST_DIGITS)),
@@ -51,41 +83,59 @@ function lotsTable({ lots, summary, settings }) {
   return table(["Lot", "Specimens", "Weakest", limited && "Below a limit"], rows.reverse());
 }
 
+/** @param {SpecimenFigures} figures */
 function limitStanding({ below_minimum: minimum, below_spec: spec }) {
   if (minimum) return h("strong.toned.deterioration", `▼ ${minimum} below the minimum`);
   return spec ? h("strong.toned.warning", `⚠ ${spec} below the spec`) : "none";
 }
 
-function eventsTable({ events, commands, live }) {
+/** @param {Stream} data */
+export function eventsTable({ events, commands }) {
   const lines = [
     // An acknowledgement is there as its command.
     ...events.filter(({ event }) => event !== "acknowledged").map(eventLine),
     ...commands.map(commandLine),
   ];
-  if (live) lines.sort((a, b) => a.time - b.time);
+  if (source.live) lines.sort((a, b) => a.time - b.time);
   if (!lines.length) return h("p.hint", "No alarms or commands so far.");
-  const rows = lines.reverse().map(({ time, subgroup, kind, text }) =>
-    h("tr",
-      h("td", kind, live && h("div.time", moment(time)), subgroup != null && h("div.time", `subgroup ${subgroup}`)),
-      h("td.text", text),
-    ),
-  );
+  const rows = lines
+    .reverse()
+    .map(({ time, subgroup, kind, text }) =>
+      h(
+        "tr",
+        h(
+          "td",
+          kind,
+          source.live && h("div.time", moment(time)),
+          subgroup != null && h("div.time", `subgroup ${subgroup}`),
+        ),
+        h("td.text", text),
+      ),
+    );
   return h("div.stacking", table(["Event", "Message"], rows));
 }
 
+/** @param {StreamEvent} event */
 function eventLine({ event, rule, direction, subgroup, time, message }) {
   const kind = event === "raised" ? badge(direction, ruleName(rule)) : present([ruleName(rule), event]).join(" ");
   return { time: Date.parse(time) / 1000, subgroup, kind, text: message };
 }
 
+/** @param {Command} command */
 function commandLine({ time, subgroup, action, by, note, ok, message }) {
   const text = [h("strong", by), by && note && ": ", note, h("div.hint", message)];
   return { time, subgroup, kind: `✎ ${action}${ok ? "" : " (refused)"}`, text };
 }
 
-function rejectionsTable({ rejections, live }) {
+/** @param {Stream} data */
+export function rejectionsTable({ rejections }) {
   const rows = rejections.map(({ time, reason, message, payload }) =>
-    h("tr", h("td", reason, live && h("div.time", moment(time))), h("td.text", message), h("td.text", h("code", payload))),
+    h(
+      "tr",
+      h("td", reason, source.live && h("div.time", moment(time))),
+      h("td.text", message),
+      h("td.text", h("code", payload)),
+    ),
   );
   return h("div.stacking", table(["Reason", "Message", "Payload"], rows.reverse()));
 }

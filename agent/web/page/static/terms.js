@@ -1,29 +1,42 @@
 // Explanations in place: a term is a button that opens a few words about it.
 
+import { embedded, h, show } from "./dom.js";
+
 const EXPLANATION_GAP_PIXELS = 6;
 
+/** @type {Vocabulary} */
+const VOCABULARY = embedded("vocabulary");
+
 const explanation = h("div.explanation", { id: "explanation", role: "tooltip", hidden: "" });
+/** @type {Element | null} */
 let explained = null;
 
+/** @param {string} key */
 function entryFor(key) {
-  return GLOSSARY.terms[key] ?? GLOSSARY.rules[key];
+  return VOCABULARY.terms[key] ?? VOCABULARY.rules[key];
 }
 
-function ruleName(rule) {
+/** @param {string} rule */
+export function ruleName(rule) {
   return entryFor(rule)?.name ?? rule;
 }
 
-/** A span, since a <button> cannot break across lines in a sentence. */
-function term(key, ...words) {
+/**
+ * A span, since a <button> cannot break across lines in a sentence.
+ * @param {string} key
+ * @param {Child[]} words
+ */
+export function term(key, ...words) {
   const control = { role: "button", tabindex: 0, "data-term": key, "aria-description": entryFor(key)?.explanation };
   return h("span.term", control, words.length ? words : ruleName(key));
 }
 
+/** @param {Element | null} element */
 function explain(element) {
-  const entry = element && element !== explained && entryFor(element.dataset.term);
+  const entry = element && element !== explained && entryFor(element.getAttribute("data-term") ?? "");
   explained = entry ? element : null;
   explanation.hidden = !entry;
-  if (!entry) return;
+  if (!element || !entry) return;
   show(explanation, h("strong", entry.name), h("div", entry.explanation));
   const { left, bottom } = element.getBoundingClientRect();
   const room = document.documentElement.clientWidth - explanation.offsetWidth - EXPLANATION_GAP_PIXELS;
@@ -31,12 +44,17 @@ function explain(element) {
   explanation.style.top = `${bottom + scrollY + EXPLANATION_GAP_PIXELS}px`;
 }
 
+/** @param {Event} event */
+function termAt(event) {
+  return event.target instanceof Element ? event.target.closest("[data-term]") : null;
+}
+
 document.body.append(explanation);
-document.addEventListener("click", (event) => explain(event.target.closest?.("[data-term]")));
+document.addEventListener("click", (event) => explain(termAt(event)));
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape" || event.key === "Tab") explain(null);
-  if ((event.key === "Enter" || event.key === " ") && event.target.matches("[data-term]")) {
+  if ((event.key === "Enter" || event.key === " ") && termAt(event)) {
     event.preventDefault();
-    explain(event.target);
+    explain(termAt(event));
   }
 });

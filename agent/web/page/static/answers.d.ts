@@ -1,0 +1,271 @@
+// The JSON that the agent sends to the page. Times are seconds since 1970.
+
+type Direction = "deterioration" | "fault" | "improvement";
+type State = Direction | "rejected" | "training" | "paused" | "ok";
+type Figure = number | null | undefined;
+
+interface Answer<Content> {
+  content: Content;
+  now: number;
+  /** Why the agent is not monitoring. */
+  problem?: string | null;
+  notices?: string[];
+}
+
+interface Vocabulary {
+  terms: Record<string, { name: string; explanation: string }>;
+  rules: Record<string, { name: string; explanation: string }>;
+}
+
+interface Session {
+  /** With "copy" the page is read-only, and shows the command to run. */
+  actions: "off" | "copy" | "login";
+  user: string | null;
+  token?: string;
+  hint?: string;
+  in_clear?: boolean;
+}
+
+interface StreamName {
+  chart: string;
+  stream: string;
+}
+
+type Piece =
+  string | { time: number } | { lot: string } | { term: string; text: string } | (StreamName & { text: string });
+type Sentence = Piece[];
+
+interface Alarm {
+  rule: string;
+  direction: Direction;
+}
+
+/** How a stream stands now. */
+interface Summary extends StreamName {
+  rig: string;
+  part: string | null;
+  state: State;
+  acknowledged: boolean;
+  rejection: string | null;
+  unit: string;
+  spec_only: boolean;
+  weak_tail: boolean;
+  misses_spec: boolean;
+  broken?: string | null;
+  alarms: Alarm[];
+  warnings: { kind: string; message: string }[];
+  readings: number;
+  training: boolean;
+  paused: boolean;
+  buffered: number;
+  last_reading: number | null;
+  missing: number;
+  errors: number;
+  headline?: string;
+  brief?: string;
+  raised?: number;
+  since?: number;
+  lots?: string[];
+  change?: Figure;
+  percentile: Figure;
+  percentile_lcl: Figure;
+  percentile_ucl: Figure;
+  shape: Figure;
+  shape_lcl: Figure;
+  shape_ucl: Figure;
+  baseline_percentile: Figure;
+  percentile_lower_bound: Figure;
+  spec_probability: Figure;
+  share_below_spec: Figure;
+  between_lot_share: Figure;
+}
+
+interface Row extends Summary {
+  trend?: { values: number[]; affected: number; usual: number[] };
+  rig_parts: number;
+  rig_alarms: number;
+  search_text: string;
+}
+
+interface Listing {
+  counts: Partial<Record<State, number>>;
+  found: number;
+  rows: Row[];
+  topics?: Record<string, string>;
+}
+
+interface ListPage extends Listing {
+  page: number;
+  pages: number;
+}
+
+type QuietStream = [chart: string, stream: string, state: State, cautioned: boolean];
+
+interface Wall extends Listing {
+  urgent: number;
+  quiet: QuietStream[];
+}
+
+interface Settings {
+  topic: string;
+  method: string;
+  reliability: number;
+  subgroup_size: number;
+  training_subgroups: number;
+  alpha: number;
+  spec_limit: number | null;
+  minimum: number | null;
+}
+
+interface Reading {
+  number: number;
+  value: number;
+  tested: number;
+  censored: boolean;
+  charted: boolean;
+  excluded: boolean;
+  weak?: boolean;
+  original?: number | null;
+  lot?: string | null;
+  id?: string | null;
+}
+
+/** Long series come as columns. A column in which nothing is known is left out. */
+type Columns<Item> = { [Name in keyof Item]: Item[Name][] };
+
+type PointFigure =
+  | `${"percentile" | "shape"}${"" | "_lcl" | "_ucl"}`
+  | "percentile_centre"
+  | "baseline_shape"
+  | "shift_evidence"
+  | "shift_threshold";
+
+interface Points extends Record<PointFigure, number[]> {
+  subgroup: number[];
+  tested: number[];
+  training: boolean[];
+  /** The active rules of each subgroup that has any. */
+  rules: Record<number, Record<string, Direction>>;
+}
+
+interface Sample {
+  role: "baseline" | "suspect" | "period";
+  first?: number;
+  last?: number;
+  count: number;
+  run_outs: number;
+  shape: number | null;
+  scale: number;
+  number: number[];
+  value: number[];
+  rank: number[];
+}
+
+interface SpecimenFigures {
+  specimens: number;
+  weakest: Figure;
+  below_minimum: number;
+  below_spec: number;
+}
+
+interface OperatorAnswer {
+  time: number;
+  by: string;
+  action: string;
+  note: string;
+  reading: number | null;
+}
+
+interface Command extends OperatorAnswer {
+  subgroup: number;
+  ok: boolean;
+  message: string;
+}
+
+interface StreamEvent {
+  event: string;
+  rule: string;
+  direction: Direction;
+  subgroup: number;
+  /** ISO 8601, as on the alarm topic. */
+  time: string;
+  message: string;
+}
+
+interface Hold {
+  lots: { lot: string; specimens: number }[];
+  more: number;
+  remark: Sentence[];
+}
+
+interface Attribution {
+  suspect: string | null;
+  reasons: Sentence[];
+  weak_lots: Record<string, number | null>;
+}
+
+interface Incident {
+  id: string;
+  direction: Direction;
+  change: Direction | null;
+  headline: string;
+  raised: number;
+  ended: number | null;
+  first_subgroup: number;
+  last_subgroup: number | null;
+  start: { time: number | null; subgroup: number };
+  rules: Record<string, Direction>;
+  happened: Sentence[];
+  stands: Sentence[];
+  hold: Hold | null;
+  verdict?: Attribution | null;
+  steps: string[];
+  answers: OperatorAnswer[];
+}
+
+interface Stream {
+  summary: Summary;
+  settings: Settings;
+  points: Points;
+  readings: Columns<Reading>;
+  restarts: number[];
+  training_readings: number;
+  samples: Sample[];
+  specimens?: SpecimenFigures;
+  lots: (SpecimenFigures & { lot: string })[];
+  incidents: Incident[];
+  events: StreamEvent[];
+  commands: Command[];
+  rejections: { time: number; reason: string; message: string; payload: string }[];
+  stored?: [first: number, last: number];
+  /** How many readings the period holds, if only some of them are here. */
+  thinned?: number | null;
+}
+
+/** A lot on one stream. */
+interface TestedLot extends StreamName {
+  unit: string;
+  minimum: number | null;
+  spec_limit: number | null;
+  first: number;
+  last: number;
+  specimens: number;
+  run_outs: number;
+  excluded: number;
+  below_minimum: number;
+  below_spec: number;
+  weakest: { value: number; number: number; id: string | null } | null;
+  percentile: Figure;
+  usual: { low: number; median: number; high: number } | null;
+  change: Figure;
+  level: string | null;
+  unmeasured: Sentence[];
+  readings: Columns<Reading>;
+}
+
+interface Lot {
+  streams: TestedLot[];
+  more: number;
+  conclusion: { tone: string; sentences: Sentence[] };
+  similar: string[];
+}
