@@ -8,12 +8,14 @@ from zlib import crc32
 import numpy as np
 
 from agent.monitor.journal import Specimen
-from agent.monitor.rules import STUCK, statistical_rules
+from agent.monitor.rules import CONTROL_RULES, STUCK, statistical_rules
 from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Estimates, Model
 from agent.stats.design import Capability, Design, Method, Point, Prior, States
 from agent.stats.diagnostics import diagnose
 from agent.stats.methods import method_for
+
+ADOPTED_READINGS = 1000
 
 _UNJUDGED = Capability()
 
@@ -50,6 +52,32 @@ def go_back(model: Model, settings: Settings) -> None:
     model.pending.clear()
     model.repeats.value, model.repeats.run = math.nan, 0
     model.before_run = model.weak = None
+
+
+def accept(model: Model, settings: Settings) -> None:
+    """End the alarms about a change, and take the readings behind them as normal.
+
+    `spec` and the alarms about single specimens stand, as they do not compare with the baseline.
+    """
+    estimates = model.estimates
+    if estimates.training is not None:
+        return
+    method = method_for(settings.design)
+    states = _unpack(method, [estimates])
+    point = Point._make(method.accept(states).item(0))
+    [capability] = _judge(method, states, settings)
+    model.estimates = estimates._replace(
+        record=states.tobytes(),
+        point=point,
+        capability=capability,
+        rules=estimates.rules & ~CONTROL_RULES,
+        signalled=0,
+    )
+    model.before_run = None
+
+
+def adopt(model: Model, settings: Settings, history: list[Specimen]) -> None:
+    """Fill in what an earlier release did not keep, from the latest charted readings."""
 
 
 def apply_settings(model: Model, old: Settings, new: Settings) -> None:

@@ -120,6 +120,9 @@ class Continuous:
             states[rows] = part
         return states["point"].copy()
 
+    def accept(self, states: States) -> Points:
+        return self.resume(states)
+
     def judge(self, states: States, spec_limit: float) -> Floats:
         return by_blocks(lambda block: self._judge(block, spec_limit), self._block, states)
 

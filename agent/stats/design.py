@@ -131,5 +131,8 @@ class Method(Protocol):
     def resume(self, states: States) -> Points:
         """Take each record back, in place, to its last in-control point and return that point."""
 
+    def accept(self, states: States) -> Points:
+        """End each record's alarm, in place, and take the readings behind it as normal."""
+
     def judge(self, states: States, spec_limit: float) -> Floats:
         """Return a row of `Capability`'s figures for each record's plotted estimate."""

@@ -67,6 +67,16 @@ class Paper:
         states["now"] = states["in_control"]
         return states["now"]["point"].copy()
 
+    def accept(self, states: States) -> Points:
+        """Set the limits again from all readings so far, as if Phase I had ended only now."""
+        rows = states["now"]["point"]["signals"].nonzero()[0]
+        if rows.size:
+            now = states["now"][rows]
+            self._with_limits(now["point"], recursion.last_step(now["belief"], self.design))
+            now["point"]["signals"] = 0
+            states["now"][rows] = states["in_control"][rows] = now
+        return states["now"]["point"].copy()
+
     def judge(self, states: States, spec_limit: float) -> Floats:
         return by_blocks(lambda block: self._judge(block, spec_limit), self._block, states)
 

@@ -93,6 +93,13 @@ def advance(beliefs: Beliefs, design: Design) -> Step:
     return Step(posterior, marginal, mean_shape, log_factor)
 
 
+def last_step(beliefs: Beliefs, design: Design) -> Step:
+    """Work out again what `advance` last returned."""
+    posterior, mean_shape = posterior_of(beliefs, design.reliability), mean_shape_of(beliefs)
+    _, log_factor = posterior.log_percentile(mean_shape)
+    return Step(posterior, posterior.marginal(beliefs["shape"]), mean_shape, log_factor)
+
+
 def _with_first_prior(beliefs: Beliefs, design: Design) -> Beliefs:
     if design.prior:
         beliefs["prior_log_percentile"] = log(design.prior.percentile)
