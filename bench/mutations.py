@@ -29,7 +29,7 @@ MUTATIONS = {
         ("cursor-stays", "self._last_key = max(self._last_key, key)", "pass"),
         ("no-second-visit", "heapq.heappush(self._due, (min(oldest, clock), key))", "pass"),
         ("no-day-of-grace", 'saved["since"] >= DAY', 'saved["since"] >= 0'),
-        ("snapshot-not-moved", "last = self._move_snapshot(key, last)", "pass"),
+        ("snapshot-not-moved", "last = self._move_snapshot(key, Position(last))", "pass"),
         ("deletes-unplayed", "- 1, played, newest)", "- 1, newest)"),
         ("outbox-expires", "min(cutoff, clock - DAY)", "cutoff"),
         ("frees-baselines", "and s.stream.state.trained", "and False"),

@@ -20,7 +20,7 @@ ROWS_A_VISIT, ROWS_A_PLAYED_READING = 50, 20
 # share of the retention. Then the earlier one is moved on, which costs as much as charting them.
 PATIENCE = 0.02
 
-_BY_AGE = ("events", "commands", "rejections", "outbox")
+_BY_AGE = ("events", "lot_changes", "commands", "rejections", "outbox")
 
 log = logging.getLogger(__name__)
 
@@ -111,7 +111,7 @@ class Sweeper:
         if self._delete("points", "subgroup", where, cutoff):
             left = blocks.bounds(self._db, blocks.POINTS, key)
             blocks.forget_up_to(self._db, blocks.POINTS, key, left[0] if left else 2**62)
-        due = self._delete_readings(key, cutoff, patience)
+        due = min(self._delete_readings(key, cutoff, patience), self._delete_actions(key, cutoff))
         return min(due, self._oldest("points", "subgroup", where)[1])
 
     def _delete_readings(self, key: int, cutoff: float, patience: float) -> float:
@@ -141,44 +141,74 @@ class Sweeper:
         elif base is not None and expires + patience > cutoff:
             return min(expires + patience, cutoff + max(patience / 10, 1))
         elif base is not None:
-            last = self._move_snapshot(key, last)
-        self._delete_journal(key, last)
+            last = self._move_snapshot(key, Position(last))
+        query = f"DELETE FROM readings WHERE {where} AND number <= ?"
+        self._rows += db.execute(query, (last,)).rowcount
+        blocks.forget_up_to(db, blocks.READINGS, key, last)
+        self._delete_before(key, Position(last))
         return self._oldest("readings", "number", where)[1]
 
-    def _move_snapshot(self, key: int, last: int) -> int:
-        """Play the oldest snapshot on, as far as `last`, and return the reading that it reached."""
+    def _delete_actions(self, key: int, cutoff: float) -> float:
+        """Delete the old actions that no stored reading precedes, such as results of 0.
+
+        Any other action goes with the reading after it.
+        """
+        query = (
+            "SELECT reading, entry, clock + 1, kind FROM actions WHERE stream = ?1"
+            " AND reading <= (SELECT min(reading) FROM snapshots WHERE stream = ?1)"
+            " AND reading < coalesce((SELECT min(number) FROM readings WHERE stream = ?1), 9e99)"
+            " ORDER BY reading, entry"
+        )
+        old, due = [], math.inf
+        for reading, entry, expires, kind in self._db.execute(query, (key,)):
+            if expires > cutoff or len(old) == ROWS_A_STATEMENT // ROWS_A_PLAYED_READING:
+                due = expires
+                break
+            old.append((Position(reading, entry), kind))
+        if [kind for _, kind in old] not in ([], ["settings"]):
+            end, saved = old[-1][0], self._store.streams.saved(key)
+            if saved and saved.played < end:
+                return cutoff + DAY  # Its saved chart has yet to play them.
+            self._move_snapshot(key, end)
+            self._delete_before(key, end)
+        return due
+
+    def _move_snapshot(self, key: int, end: Position) -> int:
+        """Play the oldest snapshot on, as far as `end`, and return the reading that it reached."""
         journal = self._store.journal
-        if (snapshot := journal.snapshot_before(key, last + 1)) is None:
-            return last
+        snapshot = journal.snapshot_before(key, end.reading + 1)
+        if snapshot is None or snapshot.position >= end:
+            return end.reading
         size = snapshot.state.settings.design.subgroup_size
-        last = min(last, snapshot.position.reading + 250 * size)
-        entries, end, clocks = journal.read(key, snapshot.position, Position(last), 2**62)
+        end = min(end, Position(snapshot.position.reading + 250 * size))
+        entries, reached, clocks = journal.read(key, snapshot.position, end, 2**62)
         for _ in play([(snapshot.state, entries)]):
             pass
-        journal.save_snapshot(key, end, snapshot.state)
-        self._rows += len(clocks) * ROWS_A_PLAYED_READING * 5 // size
-        return last
+        journal.save_snapshot(key, reached, snapshot.state)
+        self._rows += (len(entries) + len(clocks) * 5 // size) * ROWS_A_PLAYED_READING
+        return end.reading
 
-    def _delete_journal(self, key: int, last: int) -> None:
-        db, values = self._db, {"key": key, "last": last}
-        query = "DELETE FROM readings WHERE stream = :key AND number <= :last"
-        self._rows += db.execute(query, values).rowcount
-        blocks.forget_up_to(db, blocks.READINGS, key, last)
-        db.execute("DELETE FROM snapshots WHERE stream = :key AND reading < :last", values)
+    def _delete_before(self, key: int, place: Position) -> None:
+        """Delete the snapshots and actions that the snapshot at this place makes needless."""
+        values, placed = (key, *place[:2]), "stream = ?1 AND (reading, entry)"
+        self._db.execute(f"DELETE FROM snapshots WHERE {placed} < (?2, ?3)", values)
         # The latest settings before the oldest reading are those under which it was judged.
-        db.execute(
-            "DELETE FROM actions WHERE stream = :key AND reading < :last AND entry != coalesce("
-            " (SELECT max(entry) FROM actions"
-            "  WHERE stream = :key AND reading < :last AND kind = 'settings'), 0)",
+        self._db.execute(
+            f"DELETE FROM actions WHERE {placed} <= (?2, ?3) AND entry != coalesce((SELECT"
+            f" max(entry) FROM actions WHERE {placed} <= (?2, ?3) AND kind = 'settings'), 0)",
             values,
         )
 
     def _free(self, key: int, is_expected: Callable[[str, str], bool]) -> bool:
-        """Delete a stream with no history left, if it is retired or has no baseline to keep."""
+        """Delete a stream with no history left, unless it has a baseline or a held lot to keep."""
         query = "SELECT standing, chart, name FROM streams WHERE id = ?"
         if (row := self._db.execute(query, (key,)).fetchone()) is None:
             return True
-        query = "SELECT 1 FROM events WHERE stream = ? LIMIT 1"
+        query = (
+            "SELECT 1 FROM events WHERE stream = ?1 UNION ALL SELECT 1 FROM lot_changes"
+            " WHERE stream = ?1 UNION ALL SELECT 1 FROM lot_statuses"
+            " WHERE stream = ?1 AND status IN ('suspect', 'rejected') LIMIT 1"
+        )
         if (
             row[0] == "active"
             or is_expected(*row[1:])

@@ -1,6 +1,6 @@
 import pytest
 
-from agent.store import retention
+from agent.store import retention, verify
 from tests.daemon.plant import reading
 from tests.system.charts import PAPER, PLAIN, TABLE_1, weibull
 
@@ -143,10 +143,49 @@ def test_the_oldest_snapshot_is_not_moved_past_readings_that_are_still_staged(pl
     for each in (site, forever):
         each.send([TABLE_1[:60]])
         each.clock += 2 * DAY
-        each.processor._filed_at = each.clock
+        each.processor._flushed_at = each.clock
         each.receive(*(reading([0.4, 0.5, 0.6, 3.0, 3.1, 3.2], rig) for rig in "ab"))
         with each.processor.batch(each.now) as batch:
             each.processor.registry.charting.save_old(batch, everything=True)
         each.wait(0)
         assert each.command("exclude", reading=66)["ok"]
     assert site.state() == forever.state()
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 0), (12, 0), (12, 3), (0, 3)])
+def test_results_of_zero_and_commands_expire_with_no_reading_to_carry_them(plant, before, after):
+    chart = PAPER | {"id": "/id", "minimum": 0.1}
+    site, forever = plant(chart, retention="2d"), plant(chart)
+    for each in (site, forever):
+        each.send([{"id": f"s{n}", "value": v} for n, v in enumerate([*TABLE_1[:before], 0, 0])])
+        each.command("acknowledge")
+        each.wait(DAY)
+        each.send([{"id": "young", "value": 0}])
+        each.send([{"id": f"t{n}", "value": TABLE_1[n]} for n in range(after)] or [b"junk"])
+        each.wait(1.5 * DAY)
+    kinds = "SELECT kind FROM actions ORDER BY entry"
+    assert site.store.db.execute(kinds).fetchall() == [("settings",), ("unmeasured",)]
+    for each in (site, forever):
+        each.send([{"id": f"u{n}", "value": TABLE_1[n]} for n in range(7)])
+        assert each.command("exclude", reading_id="u0")["ok"]
+    assert site.state() == forever.state()
+    assert site.state()["alarms"] == ["below_minimum"]
+
+    site.command("acknowledge")
+    site.wait(100)
+    site.wait(3 * DAY)
+    assert site.store.db.execute(kinds).fetchall() == [("settings",)]
+    assert (count(site, "snapshots"), verify.problems(site.config.database)) == (1, [])
+    site.send([{"id": f"s{before}", "value": 0}])  # Its id is forgotten, like a reading's.
+    assert site.state()["alarms"] == ["below_minimum"]
+
+
+def test_a_retired_stream_is_not_freed_before_its_results_of_zero_expire(plant):
+    site = plant(PAPER, retention="2d")
+    site.send([0])
+    site.command("retire")
+    site.wait(DAY)
+    assert count(site, "streams") == 1
+    for _ in range(2):
+        site.wait(DAY + 1)
+    assert (count(site, "streams"), count(site, "actions")) == (0, 0)
