@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from agent.config.chart import ChartConfig
 from agent.readings import Reading, Reason, Rejection
@@ -156,27 +157,22 @@ def check_unit(sent: str, unit: str) -> None:
         )
 
 
-def read_value(
-    sent: float | str,
-    chart: ChartConfig,
-    censored: bool = False,
-    time: float | None = None,
-    id: str | None = None,
-    sequence: int | None = None,
-    lot: str | None = None,
-) -> Reading:
-    """Turn a number or text, as a rig sent it, into a reading. This applies the chart's factor."""
+def read_value(sent: float | str, chart: ChartConfig, about: Mapping[str, Any]) -> Reading:
+    """Turn a number or text, as a rig sent it, into a reading. This applies the chart's factor.
+
+    `about` holds the reading's other fields, by name.
+    """
     if isinstance(sent, str):
         try:
-            sent, marked = parse_value(sent, chart.decimal, chart.unit)
+            sent, is_run_out = parse_value(sent, chart.decimal, chart.unit)
         except UpperBound as refusal:
-            bound = apply_factor(refusal.bound, chart.factor)
-            specimen = Reading(bound, censored, time, id, sequence, lot)
+            specimen = Reading(apply_factor(refusal.bound, chart.factor), **about)
             raise refuse_bound(refusal, specimen, chart) from None
-        censored = censored or marked
+        if is_run_out:
+            about = {**about, "censored": True}
     if chart.factor != 1:
         sent = apply_factor(sent, chart.factor)
-    return make_reading(sent, chart, censored, time, id, sequence, lot)
+    return _checked(sent, chart, about)
 
 
 def apply_factor(value: float, factor: float) -> float:
@@ -197,22 +193,19 @@ def refuse_bound(refusal: Refused, specimen: Reading, chart: ChartConfig) -> Ref
 
 
 def make_reading(
-    value: float,
-    chart: ChartConfig,
-    censored: bool = False,
-    time: float | None = None,
-    id: str | None = None,
-    sequence: int | None = None,
-    lot: str | None = None,
-    grouped: bool = False,
+    value: float, chart: ChartConfig, censored: bool = False, *older: Any, **about: Any
 ) -> Reading:
     """Return the reading, or raise Refused if the chart cannot take this value.
 
-    `value` is in the chart's unit: any factor has been applied.
+    `value` is in the chart's unit: any factor has been applied. `about` are fields of `Reading`.
     """
+    about |= zip(Reading._fields[2:], older, strict=False)
+    return _checked(value, chart, {"censored": censored, **about})
+
+
+def _checked(value: float, chart: ChartConfig, about: Mapping[str, Any]) -> Reading:
     if not 0 < value < FAULT_CODES_FROM:
-        specimen = Reading(value, censored, time, id, sequence, lot, grouped)
-        raise refuse_bound(_unusable(value, chart.factor), specimen, chart)
+        raise refuse_bound(_unusable(value, chart.factor), Reading(value, **about), chart)
     plausible, run_out_at = chart.plausible, chart.run_out_at
     if plausible and not plausible[0] <= value <= plausible[1]:
         raise Refused(
@@ -220,9 +213,8 @@ def make_reading(
             f"{quote(value)} is outside the plausible range {plausible[0]:g} to {plausible[1]:g}",
         )
     if run_out_at and value >= run_out_at:
-        censored = True
-    # Reading(...) goes through a Python function, which doubles the cost of this one.
-    return tuple.__new__(Reading, (float(value), censored, time, id, sequence, lot, grouped))
+        about = {**about, "censored": True}
+    return Reading(float(value), **about)
 
 
 def _unusable(value: float, factor: float) -> Refused:

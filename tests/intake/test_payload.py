@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.config.chart import ChartConfig
-from agent.intake.payloads.documents import MAX_DEPTH
-from agent.intake.payloads.parser import MAX_PAYLOAD_BYTES, MAX_READINGS, PayloadParser
+from agent.intake.payloads.documents import MAX_DEPTH, MAX_READINGS
+from agent.intake.payloads.framing import MAX_PAYLOAD_BYTES
+from agent.intake.payloads.parser import PayloadParser
 from agent.readings import Reading, Reason
 from tests.intake.invariants import PARSERS, check_outcome
 

@@ -1,19 +1,16 @@
 """`require`, `by`, `failed`, `count`, `unit_field` and `factor`, and results such as `<50`."""
 
-import json
 import re
+from collections import namedtuple
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import agent
 from agent.config.loading import chart_from
 from agent.errors import UserError
-from agent.intake.payloads.flat import FlatReader
 from agent.readings import Reading, Reason
-from tests.intake.outcomes import deliveries, outcome, parser
+from tests.intake.outcomes import deliveries, outcome
 
 NOON = 1772366400
 
@@ -245,40 +242,21 @@ def test_wrong_settings_are_explained(chart, advice):
         chart_from(chart)
 
 
-FLAT_CHARTS = [
-    {},
-    {"id": "/id", "timestamp": "/t", "sequence": "/n", "unit": "N", "plausible": (1, 500)},
-    {"require": {"/n": [None, 1]}, "failed": "/censored", "factor": -2, "decimal": ","},
-    {"unit": "N", "unit_field": "/unit", "run_out_at": 5, "lot": "/value"},
-]
-KEYS = ["value", "id", "t", "n", "lot", "Lot", "censored", "unit", "Unit", "x"]
-ITEMS = [
-    *["1", "-2", "412.5", "1e999", "NaN", "true", "null", "[1]", "{}", "01"],
-    str(NOON),
-    "9" * 500,
-]
-ITEMS += map(json.dumps, ["N", "a,b", " ", "\ud800", "x" * 257, "2026-03-01T12:00:00Z"])
+@pytest.mark.parametrize("value", [412.5, 412, "412.5", ">412.5", [412.5], 0, "<50"])
+def test_a_new_field_of_a_reading_takes_its_default_wherever_it_stands(monkeypatch, value):
+    first, *others = Reading._fields
+    defaults = ["none", *Reading._field_defaults.values()]
+    wider = namedtuple("Reading", [first, "operator", *others], defaults=defaults)
+    message = {"value": value, "id": 7, "lot": "L", "t": NOON, "n": 2}
+    chart = {"id": "/id", "timestamp": "/t", "count": "/n"}
 
+    def specimens():
+        [(_, _, readings, rejections)] = deliveries(message, **chart)
+        return [each._asdict() for each in readings or [rejections[0].weaker_than]]
 
-@pytest.fixture(scope="module")
-def both_parsers():
-    quick = [parser(**chart) for chart in FLAT_CHARTS]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(FlatReader, "suits", lambda *_: False)
-        return list(zip(quick, [parser(**chart) for chart in FLAT_CHARTS], strict=True))
-
-
-@settings(max_examples=400)
-@given(
-    st.sampled_from(["5", "-2", "1.250", "0", '"1.250"', '">5 N"', '"<5"']),
-    st.sampled_from(["", f', "id": 1, "t": {NOON}, "n": 1', ', "censored": 0, "unit": "N"']),
-    st.lists(st.tuples(st.sampled_from(KEYS), st.sampled_from(ITEMS)), max_size=2),
-)
-def test_the_short_way_agrees_with_the_full_parser(both_parsers, value, sound, others):
-    record = f'{{"value": {value}{sound}' + "".join(f', "{k}": {v}' for k, v in others) + "}"
-    for payload in (value.encode(), record.encode(), f"[{record}, {record}]".encode()):
-        for quick, full in both_parsers:
-            assert quick.deliveries(payload) == full.deliveries(payload)
+    before = specimens()
+    monkeypatch.setattr("agent.intake.numbers.Reading", wider)
+    assert specimens() == [fields | {"operator": "none"} for fields in before]
 
 
 def test_no_pattern_repeats_a_group_possessively():

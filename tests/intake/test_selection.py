@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agent.intake.payloads.selection import Selector
+from agent.intake.payloads.record_query import RecordQuery
 from agent.readings import Reason
 from tests.intake.outcomes import deliveries, outcome, parser
 
@@ -52,11 +52,20 @@ def by_the_library(path, document):
 
 @settings(max_examples=300)
 @given(st.lists(common | common | rare, max_size=2), st.lists(documents, min_size=1, max_size=4))
-def test_both_routes_pick_what_the_library_picks(segments, document):
+def test_a_query_picks_what_the_bare_library_picks(segments, document):
     for path in ("$" + "".join(segments), "$[*]" + "".join(segments)):
-        assert json.dumps(Selector(path).records(document)) == json.dumps(
+        assert json.dumps(RecordQuery(path).records(document)) == json.dumps(
             by_the_library(path, document)
         )
+
+
+def test_a_remembered_verdict_holds_only_where_the_name_alone_decides():
+    tags = [{"a": "x", "b": 1}, {"a": "x", "b": 2}, {"a": "y"}, {"a": {"b": "x"}}, {"b": "x"}, "x"]
+    filters = ["@.a == 'x'", "@.a == 'x' && @.b == 2", "@.a == $[0].a", "@.a.b", "@['a','b']"]
+    for path in (f"$[?{test}]" for test in [*filters, "!@.a", "@..b", "length(@) == 1"]):
+        query = RecordQuery(path)
+        for document in (tags, tags[::-1], tags[2:]):
+            assert query.records(document) == by_the_library(path, document)
 
 
 @pytest.mark.parametrize("operator", ["==", "!=", "<", "<=", ">", ">="])
@@ -65,7 +74,7 @@ def test_every_comparison_of_two_kinds_agrees_with_the_library(operator):
     document = [{"a": value} for value in (*scalars, [], {})] + [{}, 1]
     for literal in scalars:
         path = f"$[?@.a {operator} {json.dumps(literal)}]"
-        assert repr(Selector(path).records(document)) == repr(by_the_library(path, document))
+        assert repr(RecordQuery(path).records(document)) == repr(by_the_library(path, document))
 
 
 @pytest.mark.parametrize("message", [{"values": TAGS[:1]}, {"values": []}, {}, [], 412.5, b"READY"])
@@ -139,7 +148,7 @@ def test_a_record_reached_twice_is_one_specimen():
     ids=["a query in a filter", "descendants", "a pattern", "records"],
 )
 def test_the_work_is_bounded_and_the_next_message_starts_afresh(select, message, monkeypatch):
-    monkeypatch.setattr("agent.intake.payloads.bounded_query.MAX_STEPS", 20_000)
+    monkeypatch.setattr("agent.intake.payloads.record_query.MAX_STEPS", 20_000)
     reader = parser(select=select)
     [rejection] = reader.parse(json.dumps(message).encode())[1]
     assert rejection.reason == Reason.TOO_LARGE

@@ -95,9 +95,9 @@ class TagListWarning:
         found = read_documents(payload, self._chart.encoding)
         if self._chart.select is None:
             return found
-        from agent.intake.payloads.selection import Selector  # Its library is slow to load.
+        from agent.intake.payloads.record_query import RecordQuery  # It is slow to load.
 
-        selector = Selector(self._chart.select)
+        selector = RecordQuery(self._chart.select)
         try:
             return [record for document in found for record, _ in selector.records(document)]
         except Refused:

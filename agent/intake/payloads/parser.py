@@ -4,27 +4,25 @@ from functools import lru_cache
 from typing import Any
 
 from agent.config.chart import ChartConfig
-from agent.intake.numbers import Refused, make_reading, quote, read_value
+from agent.intake.numbers import Refused, quote, read_value
 from agent.intake.payloads.documents import MAX_READINGS, documents, too_many_readings
-from agent.intake.payloads.fields import FIRST_PART, ID, NO_FIELDS, Field, fields_of, too_long
-from agent.intake.payloads.flat import FlatReader
-from agent.intake.payloads.framing import MAX_PAYLOAD_BYTES, payload_text
+from agent.intake.payloads.framing import payload_text
 from agent.intake.payloads.pointers import ABSENT, Around, describe_miss, find, is_index, split
+from agent.intake.payloads.side_fields import COUNT, NOTHING, PART, SideField, fields_of, too_long
 from agent.intake.payloads.surroundings import Surroundings
 from agent.intake.specimens import MAX_FIELD_LENGTH, repeat
 from agent.readings import Delivery, Reading, Reason, Rejection
 from agent.topics import DEFAULT_STREAM
 
-__all__ = ["MAX_PAYLOAD_BYTES", "MAX_READINGS", "PayloadParser"]
-
 CACHED_STREAMS = 32_768
+_VALUE_TYPES = (float, int, str)  # Not bool.
 
 # `watch` reports a file that it cannot read with this message, on the readings' own topic.
 FILE_ERROR_START = b'{"file_error": '
 MAX_FILE_ERROR_LENGTH = 500
 
 # What a record holds of each field: one item, or a list that runs parallel to its values.
-Sent = list[tuple[Field, Any]]
+Sent = list[tuple[SideField, Any]]
 
 
 class PayloadParser:
@@ -41,16 +39,12 @@ class PayloadParser:
             for field in self._fields
             if field.expected or self._by_position or is_index(field.path[0])
         ]
-        self._no_fields = (*NO_FIELDS, *[None] * len(chart.by))
         self._settings_of = lru_cache(CACHED_STREAMS)(chart.for_stream)
-        self._flat = (
-            FlatReader(chart, self._fields) if FlatReader.suits(chart, self._fields) else None
-        )
         self._selector = None
         if chart.select:
-            from agent.intake.payloads.selection import Selector  # Its library is slow to load.
+            from agent.intake.payloads.record_query import RecordQuery  # It is slow to load.
 
-            self._selector = Selector(chart.select)
+            self._selector = RecordQuery(chart.select)
 
         # The message that is being read.
         self._rig = DEFAULT_STREAM
@@ -65,12 +59,6 @@ class PayloadParser:
         A rejection that belongs to no part is delivered under the rig's name. So is a message in
         which `select` finds no record, as a delivery with no readings and no rejections.
         """
-        if (
-            self._flat
-            and (record := self._flat.decode(payload))
-            and (reading := self._flat.read(record, self._settings_of(rig)))
-        ):
-            return [tuple.__new__(Delivery, (self._name, rig, [reading], []))]
         self._rig, self._deliveries, self._room = rig, {}, MAX_READINGS
         try:
             self._read_message(payload)
@@ -89,11 +77,8 @@ class PayloadParser:
 
     def parse(self, payload: bytes) -> tuple[list[Reading], list[Rejection]]:
         """The readings and rejections of all streams together."""
-        first, *others = self.deliveries(payload)
-        for delivery in others:
-            first.readings.extend(delivery.readings)
-            first.rejections.extend(delivery.rejections)
-        return first.readings, first.rejections
+        found = self.deliveries(payload)
+        return [r for d in found for r in d.readings], [r for d in found for r in d.rejections]
 
     def _read_message(self, payload: bytes) -> None:
         found = documents(payload_text(payload, self._chart.encoding))
@@ -127,13 +112,8 @@ class PayloadParser:
             return
         if len(document) > self._room:
             raise too_many_readings()
-        flat, settings, rig = self._flat, self._settings_of(self._rig), self._rig
         for record in document:
-            if flat and type(record) is dict and (reading := flat.read(record, settings)):
-                self._delivery(rig).readings.append(reading)
-                self._take_room(1)
-            else:
-                self._read_record(record, around)
+            self._read_record(record, around)
 
     def _holds_records(self, items: list[Any]) -> bool:
         """Whether each item stands alone; if not, the list is a row or a list of bare values."""
@@ -174,74 +154,70 @@ class PayloadParser:
 
     def _read_columns(self, values: list[Any], sent: Sent) -> None:
         """Read values of which some fields come as lists of the same length."""
-        own_ids = any(field.slot == ID and type(item) is list for field, item in sent)
+        own_ids = any(field.gives == "id" and type(item) is list for field, item in sent)
         for index, value in enumerate(values):
             row = [(field, _item_at(item, index, len(values), field)) for field, item in sent]
             self._read_values([value], row, None if own_ids else index)
 
     def _read_values(self, values: list[Any], sent: Sent, position: int | None) -> None:
         """Read values that share their fields. A shared id is numbered from `position`."""
-        parsed: Any = self._no_fields
-        stream, fault, flaws = self._rig, None, None
-        if sent:
-            parsed, fault, flaws = self._parse_fields(sent)
-            if (part := parsed[FIRST_PART:]) and None not in part:
-                stream = self._chart.stream_name(stream, part)
-        _, _, readings, rejections = self._delivery(stream)
-        if fault:
-            rejections.extend([fault] * len(values))
+        about: dict[str, Any] = {}  # By the names of Reading's fields.
+        stream = self._parse_fields(sent, about, len(values)) if sent else self._rig
+        if stream is None:
             return
-        for name, flaw in flaws or ():
-            self._flaws.setdefault((stream, name), flaw)
-        censored, time, shared_id, sequence, lot, count = parsed[:6]
+        _, _, readings, rejections = self._delivery(stream)
+        count = about.pop(COUNT, 1)
         if count > 1:
             self._take_room((count - 1) * len(values))
-        settings, id = self._settings_of(stream), shared_id
-        read_number = make_reading if settings.factor == 1 else read_value  # One call fewer.
+        settings, shared_id = self._settings_of(stream), about.get("id")
         for value in values:
             if position is not None and shared_id:
-                id = f"{shared_id}#{position}"
+                about["id"] = f"{shared_id}#{position}"
                 position += 1
             try:
-                if type(value) is float or type(value) is int:
-                    reading = read_number(value, settings, censored, time, id, sequence, lot)
-                elif type(value) is str:
-                    reading = read_value(value, settings, censored, time, id, sequence, lot)
-                else:
+                if type(value) not in _VALUE_TYPES:
                     raise self._not_a_value(value)
+                reading = read_value(value, settings, about)
             except Refused as refusal:
                 rejections.append(refusal.rejection)
             else:
-                if count == 1:
-                    readings.append(reading)
-                else:
-                    readings += repeat(reading, count)
+                readings += repeat(reading, count) if count > 1 else (reading,)
 
-    def _parse_fields(
-        self, sent: Sent
-    ) -> tuple[list[Any], Rejection | None, list[tuple[str, str]]]:
-        """Return the slots, the first fault in a vital field, and the faults in the others."""
-        parsed: list[Any] = list(self._no_fields)
-        fault, flaws = None, []
+    def _parse_fields(self, sent: Sent, about: dict[str, Any], values: int) -> str | None:
+        """Fill `about`, and return the stream. If a vital field is at fault, reject the values."""
+        parts, fault, flaws = [], None, []
         for field, item in sent:
             try:
                 if item is ABSENT or item is None:
-                    if field.expected and field.vital:
-                        parsed[field.slot] = field.parse(None)
-                    elif field.expected and item is ABSENT:
-                        flaws.append((field.name, f"nothing is at {quote(field.pointer)}"))
+                    if not (field.expected and field.vital):
+                        if field.expected and item is ABSENT:
+                            flaws.append((field.name, f"nothing is at {quote(field.pointer)}"))
+                        continue
+                    item = None
                 elif type(item) is str and len(item) > MAX_FIELD_LENGTH:
                     raise too_long(field)
                 elif type(item) is Refused:
                     raise Refused(*item.rejection)
-                else:
-                    parsed[field.slot] = field.parse(item)
+                parsed = field.parse(item)
             except Refused as refusal:
                 if field.vital:
                     fault = fault or refusal.rejection
                 else:
                     flaws.append((field.name, refusal.rejection.message))
-        return parsed, fault, flaws
+            else:
+                if field.gives == PART:
+                    parts.append(parsed)
+                elif field.gives != NOTHING:
+                    about[field.gives] = parsed
+        stream = self._rig
+        if parts and len(parts) == len(self._chart.by):
+            stream = self._chart.stream_name(stream, parts)
+        if fault:
+            self._delivery(stream).rejections.extend([fault] * values)
+            return None
+        for name, flaw in flaws:
+            self._flaws.setdefault((stream, name), flaw)
+        return stream
 
     def _take_room(self, readings: int) -> None:
         self._room -= readings
@@ -251,8 +227,7 @@ class PayloadParser:
     def _delivery(self, stream: str) -> Delivery:
         delivery = self._deliveries.get(stream)
         if delivery is None:
-            delivery = tuple.__new__(Delivery, (self._name, stream, [], []))
-            self._deliveries[stream] = delivery
+            delivery = self._deliveries[stream] = Delivery(self._name, stream, [], [])
         return delivery
 
     def _report_flaws(self) -> None:
@@ -278,7 +253,7 @@ class PayloadParser:
         )
 
 
-def _item_at(item: Any, index: int, count: int, field: Field) -> Any:
+def _item_at(item: Any, index: int, count: int, field: SideField) -> Any:
     if type(item) is not list:
         return item
     if len(item) == count:

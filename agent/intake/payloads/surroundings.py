@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from agent.intake.numbers import Refused
-from agent.intake.payloads.fields import ID, Field
 from agent.intake.payloads.pointers import ABSENT, Around, Path, find
+from agent.intake.payloads.side_fields import SideField
 from agent.intake.specimens import parse_label
 
 
@@ -22,15 +22,15 @@ class Surroundings:
     """Serves one message. Many records can share an object, so each is searched only once."""
 
     def __init__(self) -> None:
-        self._found: dict[tuple[int, Path, int | None], _Found] = {}
+        self._found: dict[tuple[int, Path, str | None], _Found] = {}
         self.clear = self._found.clear
 
     def value(self, around: Around, path: Path) -> Any:
         found = self._nearest(around, path, None) if path else None
         return found.item if found else ABSENT
 
-    def field(self, around: Around, field: Field) -> Any:
-        found = self._nearest(around, field.path, field.slot)
+    def field(self, around: Around, field: SideField) -> Any:
+        found = self._nearest(around, field.path, field.gives)
         if found is None:
             return ABSENT
         found.uses += 1
@@ -40,16 +40,16 @@ class Surroundings:
             if found.uses == 1 and item and item.count(item[0]) == len(item):
                 found.item, found.was_repeated = item[0], True
             return found.item
-        if field.slot == ID and found.uses > 1 and not found.was_repeated:
+        if field.gives == "id" and found.uses > 1 and not found.was_repeated:
             # Records under one id are different specimens, even if their values are equal.
             with suppress(Refused):
                 return f"{label}@{found.uses}" if (label := parse_label(item)) else None
         return item
 
-    def _nearest(self, around: Around, path: Path, slot: int | None) -> _Found | None:
+    def _nearest(self, around: Around, path: Path, gives: str | None) -> _Found | None:
         for holder in around:
             if path[0] in holder:
-                key = (id(holder), path, slot)
+                key = (id(holder), path, gives)
                 if (found := self._found.get(key)) is None:
                     found = self._found[key] = _Found(find(holder, path), holder)
                 if found.item is not ABSENT:

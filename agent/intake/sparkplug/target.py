@@ -66,11 +66,12 @@ class Target:
             raise too_many_readings()
         lot, time = self._lot(context, into), seconds(found.time)
         settings = self.chart.for_stream(into.stream)
+        about: dict[str, object] = {"censored": censored, "time": time, "lot": lot}
         for index, value in enumerate(values):
             # With no working clock, a new message can equal an old one byte for byte.
-            own_id = f"{id}#{index}" if time else None
+            about["id"] = f"{id}#{index}" if time else None
             try:
-                reading = read_value(value, settings, censored, time, own_id, None, lot)
+                reading = read_value(value, settings, about)
                 into.readings.extend(specimens.repeat(reading, count) if count > 1 else [reading])
             except Refused as refusal:
                 into.rejections.append(refusal.rejection)

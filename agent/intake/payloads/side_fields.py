@@ -21,84 +21,83 @@ from agent.readings import Reason
 
 UNIT_KEYS = ("unit", "units")
 
-# A record's fields are parsed into a list with these slots, followed by one for each of `by`.
-# Fields that are only checked write to CHECKED.
-CENSORED, TIME, ID, SEQUENCE, LOT, COUNT, CHECKED, FIRST_PART = range(8)
-NO_FIELDS = (False, None, None, None, None, 1, None)
+# What a field gives, if not the field of `Reading` with that name.
+COUNT, PART, NOTHING = "count", "part", "nothing"
 
 
 @dataclass(frozen=True, slots=True)
-class Field:
+class SideField:
     name: str
     pointer: str
     path: Path
     parse: Callable[[Any], Any]
-    slot: int
+    gives: str
     vital: bool = False  # If it cannot be read, the value's meaning is unknown.
     # Its absence matters. If it is vital too, `parse` is given None and decides.
     expected: bool = False
-    respelled: bool = False  # A default key with other capitals, such as `Unit`.
 
 
-def fields_of(chart: ChartConfig) -> list[Field]:
+def fields_of(chart: ChartConfig) -> list[SideField]:
     """The fields that this chart reads. Of several faults in a record, the first is reported."""
-    fields: list[Field] = []
+    fields: list[SideField] = []
     chosen = {chart.value, chart.id, chart.lot, chart.count, *chart.by, *chart.require}
 
     def add(
-        name: str, pointer: str | None, parse: Callable[[Any], Any], slot: int, **kind: bool
+        name: str, pointer: str | None, parse: Callable[[Any], Any], gives: str, **kind: bool
     ) -> None:
         if pointer:
-            fields.append(Field(name, pointer, split(pointer), parse, slot, **kind))
+            fields.append(SideField(name, pointer, split(pointer), parse, gives, **kind))
 
     def add_default(
-        name: str, pointer: str, parse: Callable[[Any], Any], slot: int, vital: bool = False
+        name: str, pointer: str, parse: Callable[[Any], Any], gives: str, vital: bool = False
     ) -> None:
         """A key that the user did not choose is also found in capitals. The exact one wins."""
         parent, _, key = pointer.rpartition("/")
         for other in (key.upper(), key.capitalize()):
             if f"{parent}/{other}" not in chosen:
-                add(name, f"{parent}/{other}", parse, slot, vital=vital, respelled=True)
-        add(name, pointer, parse, slot, vital=vital)
+                add(name, f"{parent}/{other}", parse, gives, vital=vital)
+        add(name, pointer, parse, gives, vital=vital)
 
     needed = {"vital": True, "expected": True}
     for pointer, choices in chart.require.items():
-        add("required field", pointer, Requirement(pointer, choices).check, CHECKED, **needed)
-    for slot, pointer in enumerate(chart.by, FIRST_PART):
-        add("part", pointer, partial(parse_part, pointer=pointer), slot, **needed)
+        add("required field", pointer, Requirement(pointer, choices).check, NOTHING, **needed)
+    for pointer in chart.by:
+        add("part", pointer, partial(parse_part, pointer=pointer), PART, **needed)
 
     if chart.failed:
-        add("failure flag", chart.failed, _present(parse_failed, chart.failed), CENSORED, **needed)
+        add(
+            "failure flag", chart.failed, _present(parse_failed, chart.failed), "censored", **needed
+        )
     else:
         add_flag = add_default if chart.censored == "/censored" else add
-        add_flag("run-out flag", chart.censored, parse_flag, CENSORED, vital=True)
+        add_flag("run-out flag", chart.censored, parse_flag, "censored", vital=True)
 
     if chart.unit_field:
         check = _present(partial(_check_unit_field, unit=chart.unit), chart.unit_field)
-        add("unit", chart.unit_field, check, CHECKED, **needed)
+        add("unit", chart.unit_field, check, NOTHING, **needed)
     elif chart.unit and chart.unit_field is None:
         beside_value = chart.value.rpartition("/")[0]
         for key in UNIT_KEYS:
             check = partial(_check_unit_if_text, unit=chart.unit)
-            add_default("unit", f"{beside_value}/{key}", check, CHECKED, vital=True)
+            add_default("unit", f"{beside_value}/{key}", check, NOTHING, vital=True)
 
     add("count", chart.count, parse_count, COUNT, vital=True)
     if chart.count:  # An absent count is reported, but the result is still one specimen's.
-        fields.append(replace(fields[-1], parse=_ignore, slot=CHECKED, vital=False, expected=True))
+        fields.append(replace(fields[-1], parse=_ignore, gives=NOTHING, vital=False, expected=True))
 
     zone = chart.timezone
 
     def parse_time(value: object) -> float | None:
         return None if value == "" else parse_timestamp(value, zone)
 
-    add("timestamp", chart.timestamp, parse_time, TIME, expected=True)
-    add("id", chart.id, parse_label, ID, expected=True)
-    add("sequence", chart.sequence, parse_sequence, SEQUENCE, expected=True)
-    (add_default if chart.lot == "/lot" else add)("lot", chart.lot, parse_label, LOT)
+    add("timestamp", chart.timestamp, parse_time, "time", expected=True)
+    add("id", chart.id, parse_label, "id", expected=True)
+    add("sequence", chart.sequence, parse_sequence, "sequence", expected=True)
+    (add_default if chart.lot == "/lot" else add)("lot", chart.lot, parse_label, "lot")
     return fields
 
 
-def too_long(field: Field) -> Refused:
+def too_long(field: SideField) -> Refused:
     return Refused(Reason.BAD_FIELD, f"the {field.name} is over {MAX_FIELD_LENGTH} characters long")
 
 
