@@ -33,6 +33,7 @@ class PayloadParser:
         self._path = split(chart.value)
         self._by_position = bool(self._path and is_index(self._path[0]))
         self._fields = fields_of(chart)
+        self._first_keys = {field.path[0] for field in self._fields}
         # Outside an object, a field can be found only by position, or be missed.
         self._fields_without_keys = [
             field
@@ -131,11 +132,14 @@ class PayloadParser:
                 value = self._surroundings.value(around, self._path)
 
         sent: Sent = []
+        keys_around: set[str] = set()
+        for holder in around:
+            keys_around |= holder.keys() & self._first_keys
         for field in self._fields if is_object or around else self._fields_without_keys:
             item = ABSENT
             if field.path[0] in record if is_object else type(record) is list:
                 item = find(record, field.path)
-            if item is ABSENT and around:
+            if item is ABSENT and field.path[0] in keys_around:
                 item = self._surroundings.field(around, field)
             # A record without a value is told so, and not that it lacks other fields too.
             if item is not ABSENT or (field.expected and value is not ABSENT):

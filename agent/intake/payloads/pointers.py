@@ -36,13 +36,10 @@ def join(keys: Iterable[str]) -> str:
 
 def find(node: Any, path: Path) -> Any:
     """Return what `path` names, or ABSENT. A key applied to a list is applied to each item."""
-    depth = 0
-    for key in path:
-        if type(node) is dict:
-            node = node.get(key, ABSENT)
-        else:
+    for depth, key in enumerate(path):
+        if type(node) is not dict:
             return _find_outside_object(node, path[depth:])
-        depth += 1  # noqa: SIM113 (enumerate() costs as much as the rest of this function)
+        node = node.get(key, ABSENT)
     return node
 
 
@@ -66,8 +63,9 @@ def _find_outside_object(node: Any, path: Path) -> Any:
             return find(node[index], path[1:]) if index < len(node) else ABSENT
         if len(node) > MAX_READINGS:
             raise too_many_readings()
-        found = [find(item, path) for item in node]
-        return found if any(item is not ABSENT for item in found) else _find_in_tag(node, path)
+        key = path[0]
+        found = [ABSENT if type(i) is dict and key not in i else find(i, path) for i in node]
+        return found if found.count(ABSENT) < len(found) else _find_in_tag(node, path)
     if type(node) is str and node.startswith(("{", "[")):
         inner = documents(node)
         return find(inner[0] if len(inner) == 1 else inner, path)
