@@ -14,7 +14,7 @@ from pydantic_core import to_json
 from agent.web.page import glossary
 
 _STATIC = Path(__file__).with_name("static")
-_STYLES = ("page", "overview", "stream")
+_STYLES = ("page", "overview", "stream", "handover")
 _MAP_STYLE_ID = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from agent.monitor.rules import ALARM_RULES, BOUNDS, Rule
+
 
 class Term(NamedTuple):
     name: str
@@ -51,7 +53,6 @@ TERMS = {
         "The least that x_R may be. A few single specimens may fall below it even when the "
         "process meets it.",
     ),
-    "minimum": Term("Minimum", "The least that any one specimen may show."),
     "weak_tail": Term(
         "Weak tail",
         "More specimens are very weak than the Weibull curve predicts. There may be a second "
@@ -60,35 +61,23 @@ TERMS = {
     "run_out": Term("Run-out", "A specimen that had not failed when its test was stopped."),
 }
 
-RULES = {
-    "below_minimum": Term(
-        "Specimen below the minimum",
-        "One specimen failed below the minimum. The alarm stays until a person acknowledges it.",
-    ),
-    "weak_specimen": Term(
-        "Very weak specimen", "One specimen was far weaker than the baseline can explain."
-    ),
-    "spec": Term(
-        "Out of specification", "The readings show with confidence that x_R is below its limit."
-    ),
-    "shift": Term(
-        "Shift from the baseline",
-        "Taken together, the recent readings no longer match the baseline.",
-    ),
-    "percentile_low": Term("x_R low", "x_R went below its lower control limit."),
-    "percentile_high": Term("x_R high", "x_R went above its upper control limit."),
-    "shape_low": Term("More scatter", "The shape β went below its lower control limit."),
-    "shape_high": Term("Less scatter", "The shape β went above its upper control limit."),
-    "stale": Term("Silent rig", "No reading has come for longer than the chart allows."),
-    "stuck": Term(
-        "Stuck sensor",
-        "One value repeats more often than rounding can explain. The repeats are left off "
-        "the chart.",
-    ),
-}
+TERMS |= {bound.key: Term(bound.title, bound.explanation) for bound in BOUNDS.values()}
+RULES = {name: Term(rule.title, rule.explanation) for name, rule in ALARM_RULES.items()}
 
 
 def vocabulary() -> dict[str, object]:
     """What the page's scripts know of terms and rules."""
-    tables = {"terms": TERMS, "rules": RULES}
-    return {kind: {key: t._asdict() for key, t in terms.items()} for kind, terms in tables.items()}
+    return {
+        "terms": {key: term._asdict() for key, term in TERMS.items()},
+        "rules": {name: _for_scripts(rule) for name, rule in ALARM_RULES.items()},
+    }
+
+
+def _for_scripts(rule: Rule) -> dict[str, object]:
+    figure = "shape" if rule.name.startswith("shape") else "percentile"
+    bound = rule.bound
+    return RULES[rule.name]._asdict() | {
+        "kind": rule.kind,
+        "figure": figure if rule.kind in ("change", "spec") else None,
+        "bound": bound and bound._asdict() | {"title": bound.title, "phrase": bound.phrase},
+    }

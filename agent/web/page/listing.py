@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -10,8 +9,9 @@ from typing import Any
 from agent.config import Config
 from agent.monitor.events import Status
 from agent.pauses import with_pauses
+from agent.store.history import History
 from agent.store.records import StoredRejection
-from agent.web.page.summary import PAGE_SIZE, URGENT, Entry, Rank
+from agent.web.page.summary import PAGE_SIZE, Entry, Rank
 
 # A name that never gave a reading cannot be retired, so it leaves the list by itself.
 UNKNOWN_NAME_SECONDS = 86400
@@ -20,19 +20,9 @@ WALL_TILES, WALL_CELLS = 150, 1000
 
 Rejections = Mapping[tuple[str, str], StoredRejection]
 
-_LATEST_REJECTIONS = """
-SELECT chart, name, time, reason, message, x'' FROM rejections AS latest
-WHERE id IN (SELECT max(id) FROM rejections GROUP BY chart, name) AND NOT EXISTS (
-    SELECT 1 FROM commands WHERE chart = latest.chart AND name = latest.name
-    AND action = 'retire' AND ok AND time >= latest.time
-) ORDER BY id DESC LIMIT ?
-"""
 
-
-def latest_rejections(db: sqlite3.Connection, limit: int) -> Rejections:
-    """Each name's last rejection, unless its stream has been retired since."""
-    rows = with_pauses(db.execute(_LATEST_REJECTIONS, (limit,)))
-    return {(row[0], row[1]): StoredRejection._make(row) for row in rows}
+def latest_rejections(history: History, limit: int) -> Rejections:
+    return {(r.chart, r.stream): r for r in with_pauses(history.latest_rejections(limit))}
 
 
 def entries(statuses: list[Status], rejections: Rejections, now: float) -> Iterator[Entry]:
@@ -57,14 +47,14 @@ class Listing:
         self._state, self._words = query.get("state"), query.get("q", "").lower().split()
         # Of all streams, so that a search left on a wall display hides no alarm.
         self._counts: Counter[str] = Counter()
-        self._found: Counter[str] = Counter()
+        self._found = self._urgent = 0
         self._parts: Counter[tuple[str, str]] = Counter()
         self._alarmed_parts: Counter[tuple[str, str]] = Counter()
         self._worst_parts: dict[tuple[int, str, str], Rank] = {}
         self._survey()
 
     def page(self, describe: Callable[[Entry], dict[str, Any]]) -> dict[str, Any]:
-        pages = max(math.ceil(self._found.total() / PAGE_SIZE), 1)
+        pages = max(math.ceil(self._found / PAGE_SIZE), 1)
         page = min(_page_number(self._query.get("page", "")), pages)
         first = heapq.nsmallest(page * PAGE_SIZE, self._matching(), key=self._rank_by_rig)
         rows = []
@@ -75,30 +65,29 @@ class Listing:
         return self._outline() | {"page": page, "pages": pages, "rows": rows}
 
     def wall(self, describe: Callable[[Entry], dict[str, Any]]) -> dict[str, Any]:
-        urgent = (entry for entry in self._matching() if entry.state in URGENT)
+        urgent = (entry for entry in self._matching() if entry.needs_someone)
         tiles = heapq.nsmallest(WALL_TILES, urgent, key=Entry.rank)
-        quiet = (entry for entry in self._matching() if entry.state not in URGENT)
+        quiet = (entry for entry in self._matching() if not entry.needs_someone)
         cells = heapq.nsmallest(WALL_CELLS, quiet, key=Entry.rank)
         return self._outline() | {
-            "urgent": sum(self._found[state] for state in URGENT),
+            "urgent": self._urgent,
             "rows": [describe(entry) for entry in with_pauses(tiles)],
-            "quiet": [
-                (e.chart, e.stream, e.state, e.has_weak_tail or e.misses_spec) for e in cells
-            ],
+            "quiet": [(e.chart, e.stream, e.state, e.is_cautioned) for e in cells],
         }
 
     def _outline(self) -> dict[str, Any]:
         topics = {name: chart.topic for name, chart in self._config.charts.items()}
-        return {"counts": self._counts, "found": self._found.total(), "topics": topics}
+        return {"counts": self._counts, "found": self._found, "topics": topics}
 
     def _survey(self) -> None:
         for entry in self._charted():
-            self._counts[state := entry.state] += 1
+            self._counts[entry.state] += 1
             if rig := self._rig(entry):
                 self._parts[rig] += 1
                 self._alarmed_parts[rig] += bool(entry.status and entry.status.alarms)
             if self._matches(entry):
-                self._found[state] += 1
+                self._found += 1
+                self._urgent += entry.needs_someone
                 if rig:
                     rank = entry.rank()
                     group = (rank[0], *rig)

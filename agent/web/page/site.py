@@ -16,7 +16,7 @@ from agent.store.records import StoredRejection
 from agent.web.page import assets, detail, listing, lotview, period
 from agent.web.page.archive import StoredArchive
 from agent.web.page.queries import PageHistory
-from agent.web.page.summary import Entry
+from agent.web.page.summary import Entry, is_just_resumed
 from agent.web.page.trends import Trends
 from agent.web.response import Response
 from agent.web.sending import send, send_json
@@ -55,8 +55,8 @@ class Site:
         config, query = self._agent_status.config, request.args
         try:
             with files.reading(config.database) as db:
-                rejections = listing.latest_rejections(db, config.max_streams)
-                return self._json(self._listed(query, rejections, PageHistory(db)))
+                rejections = listing.latest_rejections(History(db), config.max_streams)
+                return self._json(self._listed(query, rejections, History(db)))
         except UserError as error:  # The alarms are in memory, and must still be shown.
             notice = f"Trends and rejected messages cannot be shown: {error}"
             return self._json(self._listed(query, {}, None), notice)
@@ -91,6 +91,7 @@ class Site:
                 return detail.describe_rejected(archive.settings, rejected) if rejected else None
             recent = history.recent(archive.settings, status)
             content = detail.describe(recent, archive, query.get("incident", ""))
+            content["summary"]["resumed"] = is_just_resumed(status, recent.commands)
             return content | {"stored": history.extent(archive.key)}
 
     def _period(self, query: Mapping[str, str]) -> dict[str, Any] | None:

@@ -1,20 +1,22 @@
 """A stream as one line of the list, and the order of the lines."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from agent.config import ChartConfig
 from agent.monitor.events import Status, figures
-from agent.store.records import StoredRejection
+from agent.monitor.rules import of_kind
+from agent.store.records import StoredCommand, StoredRejection
 from agent.web.page import story
-from agent.web.page.incidents import CHANGE_RULES, DIRECTIONS, most_urgent
+from agent.web.page.incidents import most_urgent
 
 PAGE_SIZE = 50
 
 # The states in which a stream needs someone, the most urgent first. The others share one rank.
-URGENT = (*DIRECTIONS, "rejected")
+URGENT = ("deterioration", "fault", "suspect", "improvement", "rejected")
 # Within a state, streams with these rules come first, in this order.
-_GRAVE_RULES = ("below_minimum", "spec", "weak_specimen")
+_GRAVE_RULES = of_kind("specimen", "spec")
 _DIGITS = re.compile("[0-9]+")
 _NUMBER_WIDTH = 20
 
@@ -37,8 +39,9 @@ class Entry(NamedTuple):
     @property
     def state(self) -> str:
         status = self.status
-        if status and status.alarms:
-            return most_urgent(alarm.direction for alarm in status.alarms)
+        if status and (status.alarms or status.suspect_lots or status.unanswered):
+            waiting = ["suspect"] if status.suspect_lots or status.unanswered else []
+            return min([*(alarm.direction for alarm in status.alarms), *waiting], key=URGENT.index)
         if status and status.paused:
             return "paused"
         if status is None or self.rejection:
@@ -46,8 +49,13 @@ class Entry(NamedTuple):
         return "training" if status.training else "ok"
 
     @property
+    def needs_someone(self) -> bool:
+        pause = self.status and self.status.pause
+        return self.state in URGENT or bool(pause and pause.is_busy)
+
+    @property
     def acknowledged(self) -> bool:
-        alarms = self.status.alarms if self.status else ()
+        alarms = self.status.alarms if self.status and self.state != "suspect" else ()
         return bool(alarms) and all(alarm.acknowledged_by is not None for alarm in alarms)
 
     @property
@@ -61,6 +69,12 @@ class Entry(NamedTuple):
         return self.status is not None and any(f.kind == "weak_tail" for f in self.status.findings)
 
     @property
+    def is_cautioned(self) -> bool:
+        """It must not look well, even with no alarm."""
+        kinds = {finding.kind for finding in self.status.findings} if self.status else set()
+        return self.misses_spec or not kinds.isdisjoint(("weak_tail", "no_override"))
+
+    @property
     def misses_spec(self) -> bool:
         """More likely than not, which is far less than the `spec` alarm needs."""
         status = self.status
@@ -71,7 +85,7 @@ class Entry(NamedTuple):
     def rank(self) -> Rank:
         """The worst comes first: by state, unanswered, the gravest rule, and the size of change."""
         state, status = self.state, self.status
-        urgency = URGENT.index(state) if state in URGENT else len(URGENT)
+        urgency = URGENT.index(state) if state in URGENT else len(URGENT) + (not self.needs_someone)
         gravity, size = len(_GRAVE_RULES), 0.0
         if status and status.alarms:
             grave = (_GRAVE_RULES.index(a.rule) for a in status.alarms if a.rule in _GRAVE_RULES)
@@ -101,17 +115,30 @@ class Entry(NamedTuple):
             "misses_spec": self.misses_spec,
             "alarms": [],
             "warnings": [],
+            "suspect_lots": 0,
+            "unanswered": [],
             "readings": 0,
         }
         return line | _standing(self.status) | _alarms(self.status) if self.status else line
 
 
+def is_just_resumed(status: Status, commands: Iterable[StoredCommand]) -> bool:
+    """Its figures are then those from before the incident, and say nothing of today's parts."""
+    subgroup = status.plotted.subgroup
+    return any(c.ok and c.action == "resume" and c.subgroup == subgroup for c in commands)
+
+
 def _standing(status: Status) -> dict[str, Any]:
+    pause = status.pause
     return {
         **figures(status.plotted),
         "subgroup": status.plotted.subgroup,
         "training": status.training,
         "paused": status.paused,
+        "pause": pause
+        and pause._asdict() | {"busy": pause.is_busy, "account": pause.account(status.unit)},
+        "suspect_lots": status.suspect_lots,
+        "unanswered": [incident.id for incident in status.unanswered],
         "buffered": status.buffered,
         "readings": status.readings,
         "last_reading": status.last_reading,
@@ -144,7 +171,7 @@ def _alarms(status: Status) -> dict[str, Any]:
 def _change(status: Status) -> float | None:
     """How far x_R is from its baseline, as a share of that, if an alarm says that it has moved."""
     point = status.plotted.point
-    ways = [alarm.direction for alarm in status.alarms if alarm.rule in CHANGE_RULES]
+    ways = [alarm.direction for alarm in status.alarms if alarm.rule in of_kind("change")]
     if not (ways and point.percentile > 0 and point.baseline_percentile > 0):
         return None
     change = point.percentile / point.baseline_percentile - 1

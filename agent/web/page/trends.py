@@ -6,11 +6,11 @@ from typing import Any
 
 from agent.config import ChartConfig
 from agent.monitor.events import Status
-from agent.monitor.rules import STUCK
+from agent.monitor.rules import STUCK, of_kind
 from agent.store.history import History
 from agent.store.records import StoredPoint
 from agent.web.page import specimens
-from agent.web.page.incidents import CHANGE_RULES
+from agent.web.page.summary import is_just_resumed
 
 TREND_POINTS = 40
 LATEST_COMMANDS = 20
@@ -29,10 +29,12 @@ class Trends:
         if known is None or known[0] is not status or known[1] is not chart:
             key = history.find(*names) or 0
             readings = list(history.readings(key, latest=specimens.LATEST))
-            latest = specimens.latest(readings, list(history.commands(names, LATEST_COMMANDS)))
+            commands = list(history.commands(names, LATEST_COMMANDS))
+            latest = specimens.latest(readings, commands)
             fields = {
                 "trend": trend(list(history.points(key, TREND_POINTS)), status),
                 "broken": specimens.broken(latest, status, chart),
+                "resumed": is_just_resumed(status, commands),
             }
             known = status, chart, fields
         self._known[names] = known
@@ -50,7 +52,7 @@ def trend(points: list[StoredPoint], status: Status) -> dict[str, Any]:
             shown = shown[i:]
             break
     shown = [p for p in shown if 0 < p.point.percentile < math.inf and not p.rules & STUCK]
-    changes = [a.subgroup for a in status.alarms if a.rule in (*CHANGE_RULES, "spec")]
+    changes = [a.subgroup for a in status.alarms if a.rule in of_kind("change", "spec")]
     began = min(changes, default=math.inf)
     if changes and (age := status.plotted.point.shift_age):
         began = min(began, status.plotted.subgroup - age + 1)

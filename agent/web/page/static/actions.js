@@ -1,16 +1,19 @@
 // What an operator can do: what each action will do, and the same action as a shell command.
 
+import { present } from "./arrays.js";
 import { h } from "./dom.js";
+import { boundsOf, ruleOf } from "./rules.js";
 import { isFramed, session } from "./session.js";
 import { count } from "./words.js";
 
 /**
  * @typedef {object} Action
  * @property {string} verb
- * @property {(data: Stream, reading?: Reading) => string} title
+ * @property {(subject: Subject) => string} title
+ * @property {string} done Its words in the history, after the person's name.
  * @property {string} [choice] Its line in a dialog that offers several actions.
  * @property {{name: string, required?: boolean, example?: string}} note
- * @property {(data: Stream) => (string | false)[]} effects
+ * @property {(data: Stream) => (string | false)[]} effects Those on a lot get no stream.
  */
 
 /** @type {Record<string, Action>} */
@@ -18,14 +21,17 @@ export const ACTIONS = {
   acknowledge: {
     verb: "Acknowledge",
     title: () => "Acknowledge the incident",
+    done: "acknowledged",
     note: { name: "Cause", required: true, example: "What you found, or what you are checking" },
     effects: ({ summary }) => {
-      const others = summary.alarms.filter(({ rule }) => rule !== "below_minimum");
+      const bounded = boundedAlarms(summary);
+      const lasting = summary.alarms.length > bounded.length;
       return [
         "Your name and the cause are recorded, so others see that someone is on it.",
-        others.length < summary.alarms.length && "The alarm for the minimum ends.",
-        others.length > 0 &&
-          `${others.length < summary.alarms.length ? "The other alarms stay" : "The incident stays"} open until the cause is gone.`,
+        ...bounded.map(({ key }) => `The alarm for the ${key} ends.`),
+        lasting && `${bounded.length ? "The other alarms stay" : "The incident stays"} open until the cause is gone.`,
+        summary.unanswered.length > 0 && "Incidents that ended with no answer count as answered.",
+        lotsStay(summary),
         "The charts and their limits do not change.",
       ];
     },
@@ -33,46 +39,84 @@ export const ACTIONS = {
   resume: {
     verb: "Resume",
     title: () => "Resume after a repair",
+    done: "resumed the chart",
     note: { name: "What was done", example: "New grips fitted" },
     effects: ({ summary }) => [
       "The chart goes back to its last point in control, and its alarms end. The baseline stays.",
-      summary.alarms.some(({ rule }) => rule === "below_minimum") &&
-        "The alarm for the minimum stays until it is acknowledged.",
+      ...boundedAlarms(summary).map(({ key }) => `The alarm for the ${key} stays until it is acknowledged.`),
       summary.buffered > 0 &&
         `${count(summary.buffered, "reading")} that ${summary.buffered > 1 ? "wait" : "waits"} for a full subgroup will not be charted.`,
+      lotsStay(summary),
       "All readings stay on record. If the cause is still there, the alarm comes back.",
+    ],
+  },
+  accept: {
+    verb: "Accept as normal",
+    title: () => "Accept this as normal",
+    done: "accepted it as normal",
+    note: { name: "Reason", required: true, example: "Lots from this supplier differ this much" },
+    effects: ({ summary }) => [
+      "The alarm for the change ends, and the chart learns from these readings. There is no new Phase I.",
+      "From now on, a change of this size is less likely to raise an alarm.",
+      summary.suspect_lots > 0 && "A lot that is suspect for no other reason becomes clear.",
+      "Use it only if nothing is wrong. After a repair, resume instead.",
+    ],
+  },
+  release: {
+    verb: "Release",
+    title: ({ lot }) => `Release lot ${lot}`,
+    done: "released lot",
+    note: { name: "Reason", required: true, example: "Retest passed, report 1142" },
+    effects: () => [
+      "This stream no longer holds the lot back. Any other stream that tested it needs its own decision.",
+      "Your name and the reason go on the record. A new bad specimen makes the lot suspect again.",
+    ],
+  },
+  reject: {
+    verb: "Reject",
+    title: ({ lot }) => `Reject lot ${lot}`,
+    done: "rejected lot",
+    note: { name: "Reason", required: true, example: "Scrapped, report 1143" },
+    effects: () => [
+      "The lot no longer waits for a decision. A program that asks is told that it must not ship.",
+      "Your name and the reason go on the record.",
     ],
   },
   rebaseline: {
     verb: "Start a new baseline",
     title: () => "Start a new baseline",
+    done: "started a new baseline",
     note: { name: "Reason", required: true, example: "New supplier approved" },
     effects: ({ settings, summary }) => [
       `The present baseline is given up, and this cannot be undone. The next ${settings.subgroup_size * settings.training_subgroups} readings become the new normal.`,
-      `Until they have come, the chart cannot see a change${settings.minimum == null ? "" : "; only the minimum is checked"}.`,
+      `Until they have come, the chart cannot see a change.`,
+      ...boundsOf(settings).map(({ key }) => `The ${key} is still checked.`),
       summary.alarms.length > 0 && "The chart’s alarms end.",
+      lotsStay(summary),
       "Use it for a new material or part that you accept. After a repair, resume instead.",
     ],
   },
   pause: {
     verb: "Pause",
     title: () => "Pause the chart",
+    done: "paused the chart",
     note: { name: "Reason", example: "Maintenance" },
     effects: () => [
       "New readings are stored, but they are never charted and raise no alarm.",
       "A silent rig raises no alarm either. Other active alarms stay.",
-      "The pause lasts until someone ends it.",
     ],
   },
   unpause: {
     verb: "End the pause",
     title: () => "End the pause",
+    done: "ended the pause",
     note: { name: "Note" },
     effects: () => ["New readings are charted again.", "Those that came during the pause stay off the chart."],
   },
   exclude: {
     verb: "Exclude",
-    title: (_, reading) => `Reading ${reading?.number}`,
+    title: ({ reading }) => `Reading ${reading?.number}`,
+    done: "excluded reading",
     choice: "Exclude it: the test was not valid",
     note: { name: "Reason", required: true, example: "Slipped in the grips" },
     effects: () => [
@@ -82,7 +126,8 @@ export const ACTIONS = {
   },
   include: {
     verb: "Include",
-    title: (_, reading) => `Reading ${reading?.number}`,
+    title: ({ reading }) => `Reading ${reading?.number}`,
+    done: "included reading",
     choice: "Include it again",
     note: { name: "Reason", required: true, example: "Excluded by mistake" },
     effects: () => [
@@ -92,7 +137,8 @@ export const ACTIONS = {
   },
   correct: {
     verb: "Correct",
-    title: (_, reading) => `Reading ${reading?.number}`,
+    title: ({ reading }) => `Reading ${reading?.number}`,
+    done: "corrected reading",
     choice: "Correct it: the value was mistyped",
     note: { name: "Reason", required: true, example: "Decimal point in the wrong place" },
     effects: () => [
@@ -102,14 +148,37 @@ export const ACTIONS = {
   },
 };
 
-/** @param {string} action @param {string | null} [words] @param {boolean} [primary] */
-export function actionButton(action, words, primary) {
+/**
+ * The limits that the active alarms are about. Only an acknowledgement ends these.
+ * @param {Summary} summary
+ */
+function boundedAlarms({ alarms }) {
+  return present(alarms.map(({ rule }) => ruleOf(rule).bound));
+}
+
+/** @param {Summary} summary */
+function lotsStay({ suspect_lots: lots }) {
+  return lots > 0 && "Suspect lots stay so until someone releases or rejects them.";
+}
+
+/** @param {string} action */
+export function mayDo(action) {
+  return session.actions !== "off" && !isFramed() && !session.engineers_only.includes(action);
+}
+
+/**
+ * An action that is only for engineers stays in view, so that an operator knows whom to call.
+ * @param {string} action
+ * @param {string | null} [words]
+ * @param {boolean} [primary]
+ * @param {Attributes} [more]
+ */
+export function actionButton(action, words, primary, more) {
   if (session.actions === "off" || isFramed()) return null;
-  return h(
-    primary ? "button.primary" : "button",
-    { "data-action": action, "data-key": action },
-    `${words ?? ACTIONS[action].verb}…`,
-  );
+  const barred = !mayDo(action) && { disabled: "", title: "Only an engineer may do this" };
+  const attributes = { "data-action": action, "data-key": action, ...more, ...barred };
+  const text = words ?? ACTIONS[action].verb;
+  return h(primary ? "button.primary" : "button", attributes, barred ? `${text} (engineers)` : `${text}…`);
 }
 
 /**

@@ -1,7 +1,7 @@
 // The JSON that the agent sends to the page. Times are seconds since 1970.
 
 type Direction = "deterioration" | "fault" | "improvement";
-type State = Direction | "rejected" | "training" | "paused" | "ok";
+type State = Direction | "suspect" | "rejected" | "training" | "paused" | "ok";
 type Figure = number | null | undefined;
 
 interface Answer<Content> {
@@ -14,13 +14,32 @@ interface Answer<Content> {
 
 interface Vocabulary {
   terms: Record<string, { name: string; explanation: string }>;
-  rules: Record<string, { name: string; explanation: string }>;
+  rules: Record<string, Rule>;
+}
+
+interface Rule {
+  name: string;
+  explanation: string;
+  kind: "specimen" | "spec" | "change" | "rig";
+  /** The plotted figure that it watches. */
+  figure: "percentile" | "shape" | null;
+  bound: Bound | null;
+}
+
+/** A configured limit on any one specimen. */
+interface Bound {
+  key: string;
+  side: "below" | "above";
+  title: string;
+  phrase: string;
 }
 
 interface Session {
   /** With "copy" the page is read-only, and shows the command to run. */
   actions: "off" | "copy" | "login";
   user: string | null;
+  /** The actions that this user may not take. */
+  engineers_only: string[];
   token?: string;
   hint?: string;
   in_clear?: boolean;
@@ -40,6 +59,21 @@ interface Alarm {
   direction: Direction;
 }
 
+interface Warning {
+  kind: string;
+  message: string;
+}
+
+interface Pause {
+  by: string;
+  time: number;
+  until: number | null;
+  readings: number;
+  /** So many readings have come that the pause may have been forgotten. */
+  busy: boolean;
+  account: string;
+}
+
 /** How a stream stands now. */
 interface Summary extends StreamName {
   rig: string;
@@ -53,7 +87,13 @@ interface Summary extends StreamName {
   misses_spec: boolean;
   broken?: string | null;
   alarms: Alarm[];
-  warnings: { kind: string; message: string }[];
+  warnings: Warning[];
+  suspect_lots: number;
+  /** The ids of the incidents that ended before anyone answered. */
+  unanswered: string[];
+  pause?: Pause | null;
+  /** The figures are from before a resume, and no subgroup has come since. */
+  resumed?: boolean;
   readings: number;
   training: boolean;
   paused: boolean;
@@ -107,14 +147,11 @@ interface Wall extends Listing {
 }
 
 interface Settings {
-  topic: string;
   method: string;
   reliability: number;
   subgroup_size: number;
   training_subgroups: number;
-  alpha: number;
   spec_limit: number | null;
-  minimum: number | null;
 }
 
 interface Reading {
@@ -164,8 +201,24 @@ interface Sample {
 interface SpecimenFigures {
   specimens: number;
   weakest: Figure;
-  below_minimum: number;
+  strongest: Figure;
   below_spec: number;
+  /** How many specimens broke each rule's bound. */
+  [rule: string]: Untyped;
+}
+
+type LotStatus = "clear" | "suspect" | "released" | "rejected";
+type Verdict = "met" | "not_met" | "not_proven" | null;
+
+/** As on the lot topic. */
+interface LotStanding extends StreamName {
+  lot: string;
+  status: LotStatus;
+  /** ISO 8601. */
+  time: string | null;
+  grounds: { text: string }[];
+  by: string;
+  note: string;
 }
 
 interface OperatorAnswer {
@@ -174,6 +227,7 @@ interface OperatorAnswer {
   action: string;
   note: string;
   reading: number | null;
+  lot?: string | null;
 }
 
 interface Command extends OperatorAnswer {
@@ -193,7 +247,7 @@ interface StreamEvent {
 }
 
 interface Hold {
-  lots: { lot: string; specimens: number }[];
+  lots: { lot: string; specimens: number; status?: LotStatus }[];
   more: number;
   remark: Sentence[];
 }
@@ -215,6 +269,7 @@ interface Incident {
   last_subgroup: number | null;
   start: { time: number | null; subgroup: number };
   rules: Record<string, Direction>;
+  unanswered?: boolean;
   happened: Sentence[];
   stands: Sentence[];
   hold: Hold | null;
@@ -232,7 +287,10 @@ interface Stream {
   training_readings: number;
   samples: Sample[];
   specimens?: SpecimenFigures;
-  lots: (SpecimenFigures & { lot: string })[];
+  lots: (SpecimenFigures & { lot: string; status?: LotStatus; verdict: Verdict })[];
+  suspect_lots?: LotStanding[];
+  /** Which fit gave the figures for the specification. */
+  fit?: string | null;
   incidents: Incident[];
   events: StreamEvent[];
   commands: Command[];
@@ -268,4 +326,27 @@ interface Lot {
   more: number;
   conclusion: { tone: string; sentences: Sentence[] };
   similar: string[];
+}
+
+/** The first items of a list, and how many others it has. */
+interface Excerpt<Item> {
+  shown: Item[];
+  more: number;
+}
+
+interface HandedIncident
+  extends StreamName,
+    Pick<Incident, "id" | "direction" | "headline" | "raised" | "ended" | "happened" | "answers"> {
+  lots: Excerpt<string>;
+}
+
+interface Handover {
+  hours: number;
+  counts: Listing["counts"];
+  unanswered: Excerpt<HandedIncident>;
+  happened: Excerpt<HandedIncident>;
+  lots: Excerpt<LotStanding>;
+  paused: Excerpt<Summary & { pause: Pause }>;
+  rejected: Excerpt<Summary>;
+  commands: Excerpt<Command & StreamName>;
 }

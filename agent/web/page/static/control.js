@@ -18,23 +18,22 @@ import {
   timeAxis,
   upright,
 } from "./plots.js";
-import { ruleName } from "./terms.js";
+import { ruleName, ruleOf } from "./rules.js";
 import { digitsFor, exactMoment, moment, number, shorten, shortMoment } from "./words.js";
 
 /**
  * @typedef {object} Panel
  * @property {"percentile" | "shape" | "shift_evidence"} key
  * @property {PointFigure} [centre]
- * @property {string[]} rules
  * @property {number} share Of the height.
  */
 /** @typedef {ShownStream & {narrow: boolean, along: ReturnType<typeof horizontal>}} Charted */
 
 /** @type {Panel[]} */
 const PANELS = [
-  { key: "percentile", centre: "percentile_centre", rules: ["percentile_low", "percentile_high", "spec"], share: 5 },
-  { key: "shape", centre: "baseline_shape", rules: ["shape_low", "shape_high"], share: 3.5 },
-  { key: "shift_evidence", rules: ["shift"], share: 2.5 },
+  { key: "percentile", centre: "percentile_centre", share: 5 },
+  { key: "shape", centre: "baseline_shape", share: 3.5 },
+  { key: "shift_evidence", share: 2.5 },
 ];
 const PANEL_GAP = 0.045;
 const DOTS_UP_TO = 150;
@@ -243,7 +242,7 @@ function estimates(data, panel) {
 }
 
 /** @param {Charted} data @param {Panel} panel */
-function alarmMarks({ points, along }, { key, rules }) {
+function alarmMarks({ points, along }, { key }) {
   const size = points.subgroup.length <= DOTS_UP_TO ? 0.8 : 0.5;
   /** @param {string} name @param {string} tone @param {string} symbol @param {(active: Record<string, Direction>) => unknown} holds */
   const trace = (name, tone, symbol, holds) => {
@@ -253,10 +252,24 @@ function alarmMarks({ points, along }, { key, rules }) {
   };
   return [
     Object.entries(ALARM_MARKS).map(([way, symbol]) =>
-      trace(way, way, symbol, (active) => !active.stuck && rules.some((rule) => active[rule] === way)),
+      trace(
+        way,
+        way,
+        symbol,
+        (active) => !active.stuck && Object.keys(active).some((rule) => active[rule] === way && isMarkedOn(key, rule)),
+      ),
     ),
     trace("stuck", "fault", "x", (active) => active.stuck),
   ];
+}
+
+/**
+ * `shift` has a panel of its own, and is marked on x_R too, since that is where people look.
+ * @param {Panel["key"]} key
+ * @param {string} rule
+ */
+function isMarkedOn(key, rule) {
+  return key === "shift_evidence" ? rule === "shift" : ruleOf(rule).figure === key;
 }
 
 /**

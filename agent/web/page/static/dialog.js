@@ -6,18 +6,29 @@ import { byId, field, h, show } from "./dom.js";
 import { refresh } from "./refresh.js";
 import { readingRemarks } from "./samples.js";
 import { post, session } from "./session.js";
-import { amount, MOST_DIGITS, moment } from "./words.js";
+import { amount, localTimes, MOST_DIGITS, moment } from "./words.js";
 
 const TOAST_MILLISECONDS = 12000;
 const NOTE_LENGTH = 2000;
 const PLAIN_NUMBER = /^(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+const PAUSES = {
+  "30m": "30 minutes",
+  "2h": "2 hours",
+  "8h": "8 hours",
+  "1d": "1 day",
+  "3d": "3 days",
+  "7d": "7 days",
+  "": "Never: someone must end it",
+};
+const USUAL_PAUSE = "8h"; // A pause with no end is easily forgotten.
 
 let toastTimer = 0;
 
 /** @param {string} message */
 export function tell(message) {
   const toast = byId("toast");
-  toast.textContent = message;
+  toast.textContent = localTimes(message);
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => toast.replaceChildren(), TOAST_MILLISECONDS);
 }
@@ -32,14 +43,14 @@ function newCommandId() {
 }
 
 /**
- * Offer one of `actions` for the stream in `data`, and for `reading` if they are about one.
+ * Offer one of `actions`, for a stream or for one of its readings or lots.
  * @param {string[]} actions
- * @param {Stream} data
- * @param {Reading} [reading]
+ * @param {Subject} subject
  */
-export function openDialog(actions, data, reading) {
+export function openDialog(actions, subject) {
   if (document.querySelector("dialog")) return;
-  const { chart, stream, unit } = data.summary;
+  const { chart, stream, data, reading, lot } = subject;
+  const unit = data?.summary.unit ?? "";
   const copying = session.actions === "copy";
   const inputs = {
     value: h("input", { inputmode: "decimal", autocomplete: "off" }),
@@ -52,13 +63,14 @@ export function openDialog(actions, data, reading) {
   );
   const [effects, noteName, problem] = [h("ul.effects"), h("span"), h("p.problem", { role: "alert" })];
   const valueField = field(`Right value${unit && ` (${unit})`}`, inputs.value);
+  const duration = actions[0] === "pause" ? durationChoice() : null;
   const login = loginFields(inputs);
   const command = h("code.command");
   const submit = h("button.primary", { type: "submit" });
   const cancel = h("button", { type: "button" }, copying ? "Close" : "Cancel");
   const form = h(
     "form",
-    h("h2", { id: "dialog-title" }, ACTIONS[actions[0]].title(data, reading)),
+    h("h2", { id: "dialog-title" }, ACTIONS[actions[0]].title(subject)),
     h("p.hint", h("bdi", `${chart}/${stream}`)),
     reading && readingFacts(reading, unit),
     actions.length > 1 &&
@@ -69,6 +81,7 @@ export function openDialog(actions, data, reading) {
     h("h3", "What this will do"),
     effects,
     valueField,
+    duration && field("The pause ends by itself after", duration),
     field(noteName, inputs.note),
     login,
     copying && copyAdvice(command),
@@ -82,19 +95,28 @@ export function openDialog(actions, data, reading) {
   function fields() {
     const action = chosen();
     const value = action === "correct" ? positiveNumber(inputs.value.value) : undefined;
-    return { chart, stream, action, reading: reading?.number, value, note: inputs.note.value.trim() };
+    return {
+      chart,
+      stream,
+      action,
+      reading: reading?.number,
+      value,
+      lot,
+      for: duration?.value || undefined,
+      note: inputs.note.value.trim(),
+    };
   }
 
   function update() {
     const { verb, note, effects: describe } = ACTIONS[chosen()];
     show(
       effects,
-      present(describe(data)).map((text) => h("li", text)),
+      present(describe(/** @type {Stream} */ (data))).map((text) => h("li", text)),
     );
     noteName.textContent = note.required ? note.name : `${note.name} (optional)`;
     inputs.note.placeholder = note.example ?? "";
     inputs.note.setCustomValidity(
-      note.required && !copying && !fields().note ? "Write a few words for the record." : "",
+      note.required && !(copying && lot == null) && !fields().note ? "Write a few words for the record." : "",
     );
     valueField.hidden = chosen() !== "correct";
     inputs.value.setCustomValidity(
@@ -131,7 +153,7 @@ export function openDialog(actions, data, reading) {
     sending = false;
     update();
     if (ok || !dialog.open) tell(message);
-    else problem.textContent = message;
+    else problem.textContent = localTimes(message);
     if (!ok) return !login.hidden && inputs.password.focus();
     dialog.close();
     await refresh();
@@ -152,6 +174,13 @@ export function openDialog(actions, data, reading) {
 function positiveNumber(text) {
   const value = PLAIN_NUMBER.test(text.trim()) ? Number(text) : NaN;
   return value > 0 && Number.isFinite(value) ? value : null;
+}
+
+function durationChoice() {
+  const options = Object.entries(PAUSES).map(([value, words]) =>
+    h("option", { value, selected: value === USUAL_PAUSE ? "" : null }, words),
+  );
+  return h("select", options);
 }
 
 /** @param {Reading} reading @param {string} unit */

@@ -1,41 +1,29 @@
 // An incident as one card: what happened, how it stands, which lots to hold, and what to do.
 
-import { actionButton } from "./actions.js";
+import { ACTIONS, actionButton } from "./actions.js";
 import { present } from "./arrays.js";
 import { h } from "./dom.js";
 import { lotLink, prose } from "./prose.js";
+import { ruleOf } from "./rules.js";
 import { isFramed, session } from "./session.js";
 import { source } from "./source.js";
 import { STATES } from "./states.js";
 import { term } from "./terms.js";
 import { age, count, shortMoment, signedPercent, timeSpan } from "./words.js";
 
-/** @type {Record<string, string>} */
-const DONE = {
-  acknowledge: "acknowledged",
-  resume: "resumed the chart",
-  rebaseline: "started a new baseline",
-  pause: "paused the chart",
-  unpause: "ended the pause",
-  exclude: "excluded reading",
-  include: "included reading",
-  correct: "corrected reading",
-  retire: "retired the stream",
-  train: "trained the chart",
-};
-
 /** @param {Incident} incident @param {Stream} data @param {number} now */
 export function incidentCard(incident, data, now) {
   const open = incident.ended == null;
   /** @param {string} name @param {Child[]} content */
   const part = (name, ...content) => present(content).length > 0 && [h("dt", name), h("dd", content)];
-  const { hold, verdict } = incident;
+  const { hold, verdict, unanswered } = incident;
+  const tone = open ? incident.direction : unanswered ? "suspect" : null;
   return h(
-    `section.incident.${open ? incident.direction : "ended"}`,
+    `section.incident.${tone ?? "ended"}`,
     { "data-key": incident.id, "aria-label": "Incident" },
     h(
       "div.banner",
-      h("h2", h("span", { "aria-hidden": true }, open ? STATES[incident.direction][0] : "✓"), " ", incident.headline),
+      h("h2", h("span", { "aria-hidden": true }, tone ? STATES[tone][0] : "✓"), " ", incident.headline),
       h("span", incidentTimes(incident, data, now)),
     ),
     h(
@@ -44,32 +32,24 @@ export function incidentCard(incident, data, now) {
         "dl",
         part("What happened", prose(incident.happened)),
         part("How it stands", prose(incident.stands)),
-        part(
-          open ? "Lots to hold" : "Lots affected",
-          hold && holdList(hold, new Map(Object.entries(verdict?.weak_lots ?? {}))),
-        ),
+        part("Lots", hold && holdList(hold, new Map(Object.entries(verdict?.weak_lots ?? {})))),
         part("Rig or material?", verdict && verdictLines(verdict)),
-        part(
-          "Answers",
-          incident.answers.map((answer) => answerLine(answer)),
-        ),
-        part(
-          "Rules",
-          h(
-            "div.chips",
-            Object.keys(incident.rules).map((rule) => term(rule)),
-          ),
-        ),
+        part("Answers", incident.answers.map(answerLine)),
+        part("Rules", ruleList(incident, data.summary)),
       ),
-      open && source.live && nextSteps(incident, data),
+      source.live && (open ? nextSteps(incident, data) : unanswered && lateSteps()),
     ),
   );
 }
 
 /** @param {Incident} incident @param {Stream} data @param {number} [now] */
-function incidentTimes({ raised, ended, first_subgroup: first, last_subgroup: last }, { summary }, now = 0) {
+function incidentTimes(
+  { raised, ended, unanswered, first_subgroup: first, last_subgroup: last },
+  { summary },
+  now = 0,
+) {
   if (!source.live) return ended == null ? `Raised at subgroup ${first}` : `Subgroups ${first} to ${last}`;
-  if (ended != null) return timeSpan(raised, ended);
+  if (ended != null) return `${timeSpan(raised, ended)}${unanswered ? " · ended with no answer" : ""}`;
   return `Raised ${shortMoment(raised)}, ${age(now - raised)} ago · ${summary.acknowledged ? "✓ acknowledged" : "not acknowledged"}`;
 }
 
@@ -80,13 +60,14 @@ function incidentTimes({ raised, ended, first_subgroup: first, last_subgroup: la
  */
 function holdList({ lots, more, remark }, changes) {
   /** @param {Hold["lots"][number]} held */
-  const chip = ({ lot, specimens }) =>
+  const chip = ({ lot, specimens, status }) =>
     h(
       changes.has(lot) ? "span.chip.weak" : "span.chip",
       { "data-key": lot },
       lotLink(lot),
       changes.has(lot) && h("strong", ` ${weakness(changes.get(lot))}`),
       specimens > 0 && h("span.hint", ` ${count(specimens, "specimen")}`),
+      status && h(status === "suspect" ? "strong.toned.suspect" : "span", ` · ${status}`),
     );
   return [
     lots.length > 0 && h("div.chips", lots.map(chip), more > 0 && h("span.hint", `and ${more} more`)),
@@ -100,8 +81,8 @@ function verdictLines({ suspect, reasons: [conclusion, ...figures] }) {
 }
 
 /** @param {OperatorAnswer} answer */
-function answerLine({ time, by, action, note, reading }) {
-  const done = present([DONE[action] ?? action, reading]).join(" ");
+export function answerLine({ time, by, action, note, reading, lot }) {
+  const done = present([ACTIONS[action]?.done ?? `sent ${action}`, reading, lot]).join(" ");
   return h(
     "div.answer",
     h("strong", h("bdi", by)),
@@ -112,9 +93,10 @@ function answerLine({ time, by, action, note, reading }) {
 }
 
 /** @param {Incident} incident @param {Stream} data */
-function nextSteps({ steps, direction }, { summary }) {
+function nextSteps({ steps, direction }, { summary, settings }) {
   const unanswered = !summary.acknowledged;
-  const charted = summary.alarms.some(({ rule }) => rule !== "stale" && rule !== "below_minimum");
+  const charted = summary.alarms.some(({ rule }) => rule !== "stale" && !ruleOf(rule).bound);
+  const changed = summary.alarms.some(({ rule }) => ruleOf(rule).kind === "change");
   const gain = direction === "improvement";
   return h(
     "div.steps",
@@ -127,12 +109,47 @@ function nextSteps({ steps, direction }, { summary }) {
       "div.buttons",
       actionButton("acknowledge", unanswered ? null : "Add to the cause", unanswered),
       charted && !gain && actionButton("resume", null, !unanswered),
+      changed && settings.method !== "paper" && actionButton("accept"),
       gain && actionButton("rebaseline", null, !unanswered),
       isFramed() &&
         session.actions !== "off" &&
         h("a.button", { href: location.href, target: "_blank" }, "Answer in a new tab"),
     ),
   );
+}
+
+/** For an incident that ended by itself before anyone had looked at it. */
+function lateSteps() {
+  const steps = [
+    "Find the parts that were made at that time, and decide on them.",
+    "Acknowledge, and write down what you did.",
+  ];
+  const items = steps.map((step) => h("li", step));
+  return h(
+    "div.steps",
+    h("h3", "What to do"),
+    h("ol", items),
+    h("div.buttons", actionButton("acknowledge", null, true)),
+  );
+}
+
+/**
+ * The rules of an open incident that are active now, apart from those that have ended.
+ * @param {Incident} incident
+ * @param {Summary} summary
+ */
+function ruleList({ rules, ended }, { alarms }) {
+  const lasting = ended == null ? Object.keys(rules).filter((rule) => alarms.some((alarm) => alarm.rule === rule)) : [];
+  const over = Object.keys(rules).filter((rule) => !lasting.includes(rule));
+  /** @param {string} name @param {string[]} names */
+  const group = (name, names) =>
+    names.length > 0 &&
+    h(
+      `div.chips.${name.toLowerCase()}`,
+      h("span.hint", `${name}:`),
+      names.map((rule) => term(rule)),
+    );
+  return [group("Active", lasting), group("Ended", over)];
 }
 
 /**
@@ -157,7 +174,7 @@ export function incidentList(data, query) {
         h("span.hint", incidentTimes(incident, data)),
       ),
       h("div", prose(incident.happened)),
-      incident.answers.map((answer) => answerLine(answer)),
+      incident.answers.map(answerLine),
     ),
   );
 }

@@ -2,14 +2,16 @@
 
 import { present } from "./arrays.js";
 import { h, show } from "./dom.js";
-import { streamKey, streamLink, streamName, xR } from "./prose.js";
+import { pauseWords, streamKey, streamLink, streamName, xR } from "./prose.js";
 import { source } from "./source.js";
-import { ALARM_STATES, ALL_STATES, cautions, STATES, stateBadge } from "./states.js";
+import { ALARM_STATES, ALL_STATES, awaiting, cautions, STATES, stateBadge, toneOf } from "./states.js";
 import { term } from "./terms.js";
 import { trendLine } from "./trend.js";
 import { age, amount, count, digitsFor, shortMoment, signedPercent } from "./words.js";
 
 const TYPING_MILLISECONDS = 200;
+// The kinds of warning that a row puts into words. It only counts the others.
+const SPELT_OUT = ["weak_tail", "no_override", "paused_readings"];
 
 /** @param {Query} query @param {(query: Query) => void} change @param {(address: string) => void} go */
 export function overviewView(query, change, go) {
@@ -97,6 +99,7 @@ function pageLinks({ found, page, pages }, query, link) {
     h("span", count(found, "stream")),
     (query.q || query.state) && h("a", { href: link({ q: "", state: "" }) }, "Show all"),
     pages > 1 && [step(page - 1, "‹ Previous"), h("span", `Page ${page} of ${pages}`), step(page + 1, "Next ›")],
+    source.live && h("a.button", { href: source.link({ view: "handover" }), "data-key": "handover" }, "Handover"),
     source.live && h("a.button", { href: source.link({ view: "wall", q: query.q }), "data-key": "wall" }, "Wall view"),
   ];
 }
@@ -126,15 +129,21 @@ function listHeadings() {
 }
 
 /**
- * The agent sends a rig's parts together. Each run of them gets the rig's name above it.
+ * The agent sends those of a rig's parts together that are equally urgent. The first such run gets
+ * the rig's name above it. Any later part stands alone, under its whole name.
  * @param {Row[]} rows
  * @param {number} now
  */
 function groupedRows(rows, now) {
-  return rows.map((row, i) => {
-    const before = rows[i - 1];
-    const opens = row.part != null && !(before?.part != null && before.chart === row.chart && before.rig === row.rig);
-    return [opens && rigHeading(row), streamRow(row, now)];
+  const headed = new Set();
+  /** @type {string | null} */
+  let run = null;
+  return rows.map((row) => {
+    const rig = row.part == null ? null : streamKey({ chart: row.chart, stream: row.rig });
+    const opens = rig != null && !headed.has(rig);
+    headed.add(rig);
+    run = opens || rig === run ? rig : null;
+    return [opens && rigHeading(row), streamRow(run == null ? { ...row, part: null } : row, now)];
   });
 }
 
@@ -147,9 +156,8 @@ function rigHeading({ chart, rig, rig_parts: parts, rig_alarms: alarms }) {
 /** @param {Row} row @param {number} now */
 function streamRow(row, now) {
   const heard = row.last_reading == null ? "no reading" : `${age(now - row.last_reading)} ago`;
-  const kind = row.state === "ok" && cautions(row).length ? "warning" : row.state;
   return h(
-    `a.row.${kind}${row.part == null ? "" : ".part"}`,
+    `a.row.${toneOf(row)}${row.part == null ? "" : ".part"}`,
     { href: streamLink(row), "data-key": streamKey(row) },
     h("div.state", stateBadge(row), row.acknowledged && h("div.acknowledged", "✓ acknowledged")),
     h(
@@ -161,10 +169,11 @@ function streamRow(row, now) {
     h("div.drawing", trendLine(row)),
     h(
       "div.estimate",
-      row.percentile != null && [
-        h("div", amount(row.percentile, row.unit, digitsFor(row.percentile_lcl, row.percentile_ucl))),
-        row.change != null && h("strong.toned", signedPercent(row.change)),
-      ],
+      row.percentile != null &&
+        !row.resumed && [
+          h("div", amount(row.percentile, row.unit, digitsFor(row.percentile_lcl, row.percentile_ucl))),
+          row.change != null && h("strong.toned", signedPercent(row.change)),
+        ],
     ),
     h("div.heard", source.live ? heard : row.readings.toLocaleString("en")),
   );
@@ -172,20 +181,26 @@ function streamRow(row, now) {
 
 /** @param {Row} row */
 function rowNews(row) {
-  const { headline, lots = [], since } = row;
-  const doubts = row.warnings.length - Number(row.weak_tail);
+  const { lots = [], since, pause } = row;
+  const headline = row.headline ?? awaiting(row).join(", ");
+  const doubts = row.warnings.filter(({ kind }) => !SPELT_OUT.includes(kind)).length;
   const tags = [
     headline && since != null && since > 0 && `since ${shortMoment(since)}`,
     lots.length > 0 && `${lots.length > 1 ? "from lot" : "lot"} ${lots[0]}`,
-    headline && row.paused && "paused",
+    row.headline && awaiting(row).map((words) => `◆ ${words}`),
+    pause && pauseWords(pause),
+    pause?.busy && h("strong.toned.warning", `⚠ ${count(pause.readings, "reading")} came meanwhile`),
     headline && row.rejection && "last message rejected",
-    !headline && cautions(row).map((caution) => `⚠ ${caution}`),
-    doubts > 0 && `⚠ ${count(doubts, "training warning")}`,
+    !row.headline && cautions(row).map((caution) => `⚠ ${caution}`),
+    doubts > 0 && `⚠ ${count(doubts, "warning")}`,
     row.errors > 0 && `⚠ ${count(row.errors, "subgroup")} not charted`,
   ];
   const waiting = row.state === "training" && (row.readings ? "Learning the baseline." : "No reading yet.");
   return [
     headline ? h("div.headline", headline) : h("div.sentence", row.rejection ?? waiting),
-    h("div.hint", present(tags).join(" · ")),
+    h(
+      "div.hint",
+      present(tags).map((tag, i) => [i > 0 && " · ", tag]),
+    ),
   ];
 }

@@ -2,6 +2,7 @@
 
 import { closeDialog, tell } from "./dialog.js";
 import { byId, onClick } from "./dom.js";
+import { handoverView } from "./handover.js";
 import { lotView } from "./lot.js";
 import { overviewView } from "./overview.js";
 import { keepFresh, refresh } from "./refresh.js";
@@ -17,6 +18,7 @@ let view = null;
 function viewFor(query) {
   if ("chart" in query) return streamView(query, go);
   if (source.live && query.lot) return lotView(query);
+  if (source.live && query.view === "handover") return handoverView(query);
   return source.live && query.view === "wall" ? wallView(query) : overviewView(query, amend, go);
 }
 

@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { source } from "./source.js";
 import { term } from "./terms.js";
-import { moment, shortMoment } from "./words.js";
+import { localTimes, moment, shortMoment } from "./words.js";
 
 /** @param {{stream: string}} summary */
 export function streamName(summary) {
@@ -24,6 +24,17 @@ export function streamLink({ chart, stream }, more) {
   return source.link({ chart, stream, ...more });
 }
 
+/** @param {StreamName} names @param {LinkQuery} [more] */
+export function namedStreamLink(names, more) {
+  return h("a", { href: streamLink(names, more) }, h("bdi", `${names.chart}/${names.stream}`));
+}
+
+/** @param {Pause} pause */
+export function pauseWords({ by, time, until }) {
+  const end = until == null ? "with no end set" : `until ${shortMoment(until)}`;
+  return `Paused${by && ` by ${by}`}${time ? ` at ${shortMoment(time)}` : ""}, ${end}`;
+}
+
 /**
  * A saved file has no page for a lot.
  * @param {string} lot
@@ -39,7 +50,7 @@ export function lotLink(lot) {
 export function prose(sentences) {
   /** @param {Piece} it */
   const piece = (it) => {
-    if (typeof it === "string") return it;
+    if (typeof it === "string") return localTimes(it);
     if ("time" in it) return h("time", { title: moment(it.time) }, shortMoment(it.time));
     if ("stream" in it) return h("a", { href: streamLink(it) }, it.text);
     return "lot" in it ? lotLink(it.lot) : term(it.term, it.text);

@@ -47,7 +47,7 @@ export async function refresh() {
         error instanceof Error ? error.message : String(error),
       ]);
   }
-  if (mine === turn && source.live) timer = setTimeout(refresh, REFRESH_MILLISECONDS);
+  if (mine === turn && source.live) timer = setTimeout(refresh, restMilliseconds());
 }
 
 /**
@@ -64,6 +64,10 @@ function announce(problem) {
   document.title = present([problem ? `⚠ ${problem[0]}` : view.title(), SITE_TITLE]).join(" · ");
 }
 
+function restMilliseconds() {
+  return view.refreshMilliseconds ?? REFRESH_MILLISECONDS;
+}
+
 function refreshSoon() {
   clearTimeout(timer);
   timer = setTimeout(refresh, RESIZE_MILLISECONDS);
@@ -71,7 +75,7 @@ function refreshSoon() {
 
 /** For what no failed request reports: a download that hangs, or a computer that has slept. */
 function watch() {
-  const overdue = Date.now() - askedAt > PATIENCE_MILLISECONDS + REFRESH_MILLISECONDS;
+  const overdue = Date.now() - askedAt > PATIENCE_MILLISECONDS + restMilliseconds();
   if (overdue && !document.hidden) announce(["Out of date", "the page is waiting for the agent"]);
 }
 

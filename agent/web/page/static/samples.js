@@ -15,6 +15,7 @@ import {
   timeAxis,
   upright,
 } from "./plots.js";
+import { boundsOf } from "./rules.js";
 import { shiftTone } from "./states.js";
 import { term } from "./terms.js";
 import { amount, count, exactMoment, MOST_DIGITS, moment, number, percent, shorten } from "./words.js";
@@ -113,7 +114,7 @@ export function readingsFigure(data) {
 }
 
 /**
- * The specification and the minimum. `ends` gives a line's x and y from its limit.
+ * The specification and the limits on one specimen. `ends` gives a line's x and y from its limit.
  * @param {Partial<Settings>} settings
  * @param {number[]} values
  * @param {(limit: number) => [unknown[], unknown[]]} ends
@@ -121,7 +122,7 @@ export function readingsFigure(data) {
 function limitLines(settings, values, ends) {
   const limits = [
     { name: "Spec", limit: settings.spec_limit, tone: "spec", dash: "dashdot" },
-    { name: "Minimum", limit: settings.minimum, tone: "deterioration", dash: "solid" },
+    ...boundsOf(settings).map(({ title, limit }) => ({ name: title, limit, tone: "deterioration", dash: "solid" })),
   ];
   return limits.map(
     ({ name, limit, tone, dash }) =>

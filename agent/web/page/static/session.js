@@ -7,7 +7,7 @@ const SESSION_MILLISECONDS = 60000;
 const POST_PATIENCE_MILLISECONDS = 60000;
 
 /** @type {Session} */
-export const session = { actions: "off", user: null };
+export const session = { actions: "off", user: null, engineers_only: [] };
 let sessionAskedAt = -Infinity;
 
 /** Another site could lay its own buttons over a framed page, so that offers no actions. */

@@ -2,13 +2,15 @@
 
 import { present } from "./arrays.js";
 import { h } from "./dom.js";
+import { count } from "./words.js";
 
 // Each state has a sign and a word, so that colour never stands alone.
 export const STATES = {
   deterioration: ["▼", "Deterioration"],
   fault: ["✖", "Rig fault"],
+  suspect: ["◆", "Suspect"],
   improvement: ["▲", "Improvement"],
-  rejected: ["⊘", "Rejected"],
+  rejected: ["⊘", "Bad message"],
   training: ["◔", "Training"],
   paused: ["‖", "Paused"],
   ok: ["✓", "In control"],
@@ -16,7 +18,6 @@ export const STATES = {
 /** @type {State[]} */
 export const ALARM_STATES = ["deterioration", "fault", "improvement"];
 export const ALL_STATES = /** @type {State[]} */ (Object.keys(STATES));
-export const SPECIMEN_RULES = ["below_minimum", "weak_specimen"];
 
 /** @param {State} state @param {string} [word] */
 export function badge(state, word = STATES[state][1]) {
@@ -27,17 +28,39 @@ export function badge(state, word = STATES[state][1]) {
  * What keeps a stream with no alarm from looking well.
  * @param {Summary} summary
  */
-export function cautions({ broken, weak_tail: weakTail, misses_spec: missesSpec }) {
+export function cautions({ broken, weak_tail: weakTail, misses_spec: missesSpec, warnings }) {
   return present([
     broken,
     weakTail && "more very weak specimens than expected",
+    warnings.some(({ kind }) => kind === "no_override") && "no override matches this name",
     missesSpec && "probably below the specification",
   ]);
 }
 
+/**
+ * What waits for a person, although the alarm may have ended.
+ * @param {Summary} summary
+ */
+export function awaiting({ suspect_lots: lots, unanswered }) {
+  return present([
+    lots > 0 && `${count(lots, "suspect lot")}`,
+    unanswered.length > 0 && count(unanswered.length, "unanswered incident"),
+  ]);
+}
+
+/**
+ * The class that gives a stream its colour.
+ * @param {Summary} summary
+ */
+export function toneOf(summary) {
+  const cautioned =
+    summary.state === "ok" ? cautions(summary).length : summary.state === "paused" && summary.pause?.busy;
+  return cautioned ? "warning" : summary.state;
+}
+
 /** @param {Summary} summary */
 export function stateBadge(summary) {
-  if (summary.state === "ok" && cautions(summary).length) return h("span.badge.warning", "⚠ No alarm");
+  if (toneOf(summary) === "warning") return h("span.badge.warning", summary.pause ? "⚠ Paused" : "⚠ No alarm");
   // With spec_only the process may be far out of control.
   return summary.state === "ok" && summary.spec_only ? badge("ok", "No alarm") : badge(summary.state);
 }

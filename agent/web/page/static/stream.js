@@ -1,8 +1,9 @@
 // The view of one stream.
 
-import { actionButton } from "./actions.js";
-import { extent, present } from "./arrays.js";
+import { actionButton, mayDo } from "./actions.js";
+import { extent } from "./arrays.js";
 import { controlFigure } from "./control.js";
+import { waitingLots } from "./decisions.js";
 import { openDialog } from "./dialog.js";
 import { card, h, onClick, show } from "./dom.js";
 import { incidentCard, incidentList } from "./incident.js";
@@ -10,7 +11,6 @@ import { linkMoment, parseMoment, periodBar, periodFetcher } from "./period.js";
 import { colour, draw, loadPlotly } from "./plots.js";
 import { backLink, streamName, xR } from "./prose.js";
 import { fitCaption, probabilityFigure, readingRows, readingsFigure } from "./samples.js";
-import { isFramed, session } from "./session.js";
 import { source } from "./source.js";
 import { STATES, stateBadge } from "./states.js";
 import { eventsTable, lotsTable, moveBetweenReadings, readingsTable, rejectionsTable } from "./tables.js";
@@ -62,16 +62,22 @@ export function streamView(query, go) {
   let data = null;
   let drawn = "";
 
+  /** @param {string[]} actions @param {Reading} [reading] */
+  function offer(actions, reading) {
+    if (latest)
+      openDialog(actions, { chart: latest.summary.chart, stream: latest.summary.stream, data: latest, reading });
+  }
+
   /** @param {number} wanted */
   function pick(wanted) {
     const reading = data?.answerable && readingRows(data).find(({ number }) => number === wanted);
-    if (latest && reading) openDialog(reading.excluded ? ["include"] : ["exclude", "correct"], latest, reading);
+    if (reading) offer(reading.excluded ? ["include"] : ["exclude", "correct"], reading);
   }
 
   parts.search.addEventListener("input", () => data && show(parts.list, readingsTable(data, parts.search.value)));
   parts.list.addEventListener("keydown", moveBetweenReadings);
   onClick(root, "[data-reading]", (button) => pick(Number(button.dataset.reading)));
-  onClick(root, "[data-action]", (button) => latest && openDialog([button.dataset.action ?? ""], latest));
+  onClick(root, "[data-action]:not([data-lot])", (button) => offer([button.dataset.action ?? ""]));
 
   async function fetchAll() {
     const answer = await source.ask("stream", {
@@ -139,7 +145,7 @@ function withView(data, query, period) {
   const timed = source.live || (times[0]?.every(Boolean) && (times[1]?.every(Boolean) ?? true));
   return {
     ...data,
-    answerable: session.actions !== "off" && !isFramed(),
+    answerable: mayDo("exclude"),
     timed: Boolean(timed),
     byTime: Boolean(timed) && (query.axis ? query.axis === "time" : Boolean(period)),
   };
@@ -202,21 +208,16 @@ function missingStream(query) {
 
 /** @param {Stream} latest @param {Query} query @param {number} now */
 function streamHead(latest, query, now) {
-  const { summary, settings } = latest;
-  const facts = [
-    `Chart ${summary.chart}`,
-    source.live && settings.topic,
-    `method ${settings.method}`,
-    `subgroups of ${settings.subgroup_size}`,
-    `α ${settings.alpha}`,
-  ];
-  const featured = latest.incidents.filter(({ id, ended }) => ended == null || id === query.incident).reverse();
+  const { summary } = latest;
+  const featured = latest.incidents
+    .filter(({ id, ended, unanswered }) => ended == null || unanswered || id === query.incident)
+    .reverse();
   return [
     h(
       "div.heading",
       h("h1", streamName(summary)),
       stateBadge(summary),
-      h("span.hint", present(facts).join(" · ")),
+      h("span.hint", `Chart ${summary.chart}`),
       summary.readings > 0 &&
         h(
           "div.buttons",
@@ -227,10 +228,25 @@ function streamHead(latest, query, now) {
     h(
       "div.callouts",
       featured.map((incident) => incidentCard(incident, latest, now)),
+      heldLots(latest),
       streamCallouts(latest),
     ),
     h("div.tiles", summary.readings > 0 && streamTiles(latest, now)),
   ];
+}
+
+/** @param {Stream} data */
+function heldLots({ summary, suspect_lots: lots = [] }) {
+  const title = `◆ ${count(Math.max(summary.suspect_lots, lots.length), "suspect lot")}: hold until released or rejected`;
+  return (
+    lots.length > 0 &&
+    h(
+      "section.callout.suspect.held",
+      { "data-key": "held" },
+      h("h2.toned", title),
+      h("div.scroll", waitingLots(lots, false)),
+    )
+  );
 }
 
 /**

@@ -1,13 +1,14 @@
 // A stream's readings, lots, events and rejections as tables, the newest first.
 
 import { present } from "./arrays.js";
+import { statusBadge, verdictWords } from "./decisions.js";
 import { h, table } from "./dom.js";
 import { lotLink } from "./prose.js";
+import { boundsOf, ruleName } from "./rules.js";
 import { readingKind, readingRemarks, readingRows } from "./samples.js";
 import { source } from "./source.js";
 import { badge } from "./states.js";
-import { ruleName } from "./terms.js";
-import { amount, count, MOST_DIGITS, moment, number, UNKNOWN } from "./words.js";
+import { amount, count, localTimes, MOST_DIGITS, moment, number, UNKNOWN } from "./words.js";
 
 const LISTED_READINGS = 100;
 
@@ -69,24 +70,37 @@ export function moveBetweenReadings(event) {
 
 /** @param {Stream} data */
 export function lotsTable({ lots, summary, settings }) {
-  const limited = settings.minimum != null || settings.spec_limit != null;
+  const specified = settings.spec_limit != null;
+  const limited = specified || boundsOf(settings).length > 0;
   const rows = lots.map((lot) =>
     h(
       "tr",
       { "data-key": lot.lot },
-      h("td.words", lotLink(lot.lot)),
+      h("td", lotLink(lot.lot)),
       h("td", lot.specimens),
       h("td", amount(lot.weakest, summary.unit, MOST_DIGITS)),
-      limited && h("td", limitStanding(lot)),
+      limited && h("td", limitStanding(lot, settings)),
+      specified && h("td", verdictWords(lot.verdict)),
+      source.live && h("td", lot.status === "clear" ? "clear" : lot.status && statusBadge(lot.status)),
     ),
   );
-  return table(["Lot", "Specimens", "Weakest", limited && "Below a limit"], rows.reverse());
+  const headings = [
+    "Lot",
+    "Specimens",
+    "Weakest",
+    limited && "Beyond a limit",
+    specified && "Spec",
+    source.live && "Status",
+  ];
+  return table(headings, rows.reverse());
 }
 
-/** @param {SpecimenFigures} figures */
-function limitStanding({ below_minimum: minimum, below_spec: spec }) {
-  if (minimum) return h("strong.toned.deterioration", `▼ ${minimum} below the minimum`);
-  return spec ? h("strong.toned.warning", `⚠ ${spec} below the spec`) : "none";
+/** @param {SpecimenFigures} figures @param {Settings} settings */
+function limitStanding(figures, settings) {
+  const broken = boundsOf(settings).filter(({ rule }) => figures[rule]);
+  if (broken.length)
+    return broken.map(({ rule, phrase }) => h("div.toned.deterioration", `▼ ${figures[rule]} ${phrase}`));
+  return figures.below_spec ? h("div.toned.warning", `⚠ ${figures.below_spec} below the spec`) : "none";
 }
 
 /** @param {Stream} data */
@@ -118,12 +132,12 @@ export function eventsTable({ events, commands }) {
 /** @param {StreamEvent} event */
 function eventLine({ event, rule, direction, subgroup, time, message }) {
   const kind = event === "raised" ? badge(direction, ruleName(rule)) : present([ruleName(rule), event]).join(" ");
-  return { time: Date.parse(time) / 1000, subgroup, kind, text: message };
+  return { time: Date.parse(time) / 1000, subgroup, kind, text: localTimes(message) };
 }
 
 /** @param {Command} command */
 function commandLine({ time, subgroup, action, by, note, ok, message }) {
-  const text = [h("strong", by), by && note && ": ", note, h("div.hint", message)];
+  const text = [h("strong", by), by && note && ": ", note, h("div.hint", localTimes(message))];
   return { time, subgroup, kind: `✎ ${action}${ok ? "" : " (refused)"}`, text };
 }
 

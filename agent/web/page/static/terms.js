@@ -1,25 +1,13 @@
 // Explanations in place: a term is a button that opens a few words about it.
 
-import { embedded, h, show } from "./dom.js";
+import { h, show } from "./dom.js";
+import { entryFor, ruleName } from "./rules.js";
 
 const EXPLANATION_GAP_PIXELS = 6;
-
-/** @type {Vocabulary} */
-const VOCABULARY = embedded("vocabulary");
 
 const explanation = h("div.explanation", { id: "explanation", role: "tooltip", hidden: "" });
 /** @type {Element | null} */
 let explained = null;
-
-/** @param {string} key */
-function entryFor(key) {
-  return VOCABULARY.terms[key] ?? VOCABULARY.rules[key];
-}
-
-/** @param {string} rule */
-export function ruleName(rule) {
-  return entryFor(rule)?.name ?? rule;
-}
 
 /**
  * A span, since a <button> cannot break across lines in a sentence.

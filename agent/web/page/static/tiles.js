@@ -2,13 +2,15 @@
 
 import { present } from "./arrays.js";
 import { h } from "./dom.js";
-import { xR } from "./prose.js";
+import { pauseWords, xR } from "./prose.js";
+import { boundsOf, entryFor, ruleOf } from "./rules.js";
 import { source } from "./source.js";
-import { isBadNews, SPECIMEN_RULES } from "./states.js";
+import { isBadNews } from "./states.js";
 import { term } from "./terms.js";
-import { age, amount, count, digitsFor, MOST_DIGITS, number, percent } from "./words.js";
+import { age, amount, count, digitsFor, localTimes, MOST_DIGITS, number, percent } from "./words.js";
 
 const SURE_OF_SPEC = 0.95;
+const SPECIMEN_DIGITS = 6;
 
 /** @param {Child} name @param {Child} value @param {Child} remark @param {string | Nothing} [tone] */
 export function tile(name, value, remark, tone) {
@@ -23,72 +25,86 @@ export function tile(name, value, remark, tone) {
 /** @param {Stream} data @param {number} now */
 export function streamTiles(data, now) {
   const { summary, settings } = data;
-  /** @param {Child} name @param {"percentile" | "shape"} key @param {string} unit @param {string} [tone] */
-  const estimate = (name, key, unit, tone) => {
-    const [low, high] = [summary[`${key}_lcl`], summary[`${key}_ucl`]];
-    const digits = digitsFor(low, high);
-    const limits = low != null && [term("limits", "limits"), ` ${number(low, digits)} to ${number(high, digits)}`];
-    return tile(name, amount(summary[key], unit, digits), limits, tone);
-  };
-  /** @param {string[]} rules */
-  const toneOf = (...rules) => summary.alarms.find(({ rule }) => rules.includes(rule))?.direction;
   const reliability = number(100 * settings.reliability, MOST_DIGITS);
   return [
-    estimate(
-      term("percentile", xR(), `, which ${reliability}% exceed`),
-      "percentile",
-      summary.unit,
-      toneOf("shift", "percentile_low", "percentile_high", "spec"),
-    ),
-    estimate(term("shape"), "shape", "", toneOf("shape_low", "shape_high")),
-    weakestTile(data),
-    capabilityTiles(data),
-    summary.between_lot_share != null &&
-      tile(term("between_lots"), `${Math.round(100 * summary.between_lot_share)}%`, "an estimate"),
+    estimateTile(data, term("percentile", xR(), `, which ${reliability}% exceed`), "percentile", summary.unit),
+    settings.spec_limit != null && specificationTile(data),
+    specimenTile(data, "below"),
+    specimenTile(data, "above"),
+    estimateTile(data, term("shape"), "shape", ""),
     readingsTile(data, now),
   ];
 }
 
-/** @param {Stream} data */
-function weakestTile({ summary, settings, specimens }) {
-  if (specimens?.weakest == null) return null;
-  const alarmed = summary.alarms.some(({ rule }) => SPECIMEN_RULES.includes(rule));
-  const tone = alarmed || specimens.below_minimum ? "deterioration" : specimens.below_spec > 0 && "warning";
-  const minimum = settings.minimum != null && [
-    term("minimum", "minimum"),
-    ` ${amount(settings.minimum, summary.unit, MOST_DIGITS)}`,
+/** @param {Child} name */
+function waitingTile(name) {
+  return tile(name, "Not yet known", "no subgroup since the chart was resumed");
+}
+
+/** @param {Stream} data @param {Child} name @param {"percentile" | "shape"} key @param {string} unit */
+function estimateTile({ summary }, name, key, unit) {
+  if (summary.resumed) return waitingTile(name);
+  const [low, high] = [summary[`${key}_lcl`], summary[`${key}_ucl`]];
+  const digits = digitsFor(low, high);
+  const share = key === "shape" ? summary.between_lot_share : null;
+  const remarks = [
+    low != null && h("div", term("limits", "limits"), ` ${number(low, digits)} to ${number(high, digits)}`),
+    share != null && h("div", `${Math.round(100 * share)}% of the scatter is `, term("between_lots", "between lots")),
   ];
-  return tile(
-    "Weakest specimen",
-    amount(specimens.weakest, summary.unit, 6),
-    [`of the last ${specimens.specimens}`, minimum && h("div", minimum)],
-    tone,
-  );
+  const alarm = summary.alarms.find(({ rule }) => ruleOf(rule).figure === key);
+  return tile(name, amount(summary[key], unit, digits), remarks, alarm?.direction);
 }
 
 /** @param {Stream} data */
-function capabilityTiles({ summary, settings }) {
-  if (settings.spec_limit == null) return null;
-  const limit = amount(settings.spec_limit, summary.unit, MOST_DIGITS);
-  const doubted = summary.spec_probability != null && summary.spec_probability < SURE_OF_SPEC;
-  // The curve describes the bulk of the parts. It says nothing of one that broke far below it.
-  const contradicted = !doubted && (summary.alarms.some(({ rule }) => SPECIMEN_RULES.includes(rule)) || summary.broken);
-  const failing = summary.alarms.some(({ rule }) => rule === "spec");
-  const tone = failing ? "deterioration" : (doubted || contradicted) && "warning";
-  /** @param {string} text */
-  const figure = (text) => (contradicted ? "In doubt" : text);
-  return [
-    tile(
-      [xR(), " meets the ", term("spec_limit", "spec")],
-      figure(percent(summary.spec_probability)),
-      contradicted ? "a specimen was far too weak" : `chance that it is ≥ ${limit}`,
-      tone,
-    ),
-    !contradicted && [
-      tile("Parts below the spec", percent(summary.share_below_spec), "predicted share"),
-      tile([xR(), " is at least"], amount(summary.percentile_lower_bound, summary.unit), "with 95% confidence"),
-    ],
+function specificationTile({ summary, settings, fit }) {
+  const { unit, spec_probability: chance, percentile_lower_bound: least, share_below_spec: share } = summary;
+  const name = [
+    "Chance that ",
+    xR(),
+    " meets the ",
+    term("spec_limit", "spec"),
+    ` of ${amount(settings.spec_limit, unit, MOST_DIGITS)}`,
   ];
+  if (summary.resumed) return waitingTile(name);
+  const failing = summary.alarms.some(({ rule }) => ruleOf(rule).kind === "spec");
+  const doubted = chance != null && chance < SURE_OF_SPEC;
+  // The fit describes the bulk of the parts. It says nothing of one that broke far below it.
+  if (!doubted && !failing && (summary.alarms.some(isTooWeak) || summary.broken)) {
+    return tile(name, "In doubt", "a recent specimen was bad", "warning");
+  }
+  const remarks = [
+    least != null && h("div", xR(), ` is at least ${amount(least, unit)} (95% sure)`),
+    share != null && h("div", `${percent(share)} of parts are below the spec`),
+    fit && h("div", fit),
+  ];
+  return tile(name, percent(chance), remarks, failing ? "deterioration" : doubted && "warning");
+}
+
+/** @param {Alarm} alarm */
+function isTooWeak({ rule }) {
+  return ruleOf(rule).kind === "specimen" && ruleOf(rule).bound?.side !== "above";
+}
+
+/**
+ * The weakest of the latest specimens. The strongest only matters where there is an upper limit.
+ * @param {Stream} data
+ * @param {Bound["side"]} side
+ */
+function specimenTile({ summary, settings, specimens }, side) {
+  const bounds = boundsOf(settings).filter((bound) => bound.side === side);
+  const low = side === "below";
+  const value = low ? specimens?.weakest : specimens?.strongest;
+  if (!specimens || value == null || !(low || bounds.length)) return null;
+  const bad = bounds.some(({ rule }) => specimens[rule]) || (low && summary.alarms.some(isTooWeak));
+  const limits = bounds.map(({ key, limit }) =>
+    h("div", term(key, key), ` ${amount(limit, summary.unit, MOST_DIGITS)}`),
+  );
+  return tile(
+    `${low ? "Weakest" : "Strongest"} of the last ${specimens.specimens}`,
+    amount(value, summary.unit, SPECIMEN_DIGITS),
+    limits,
+    bad ? "deterioration" : low && specimens.below_spec > 0 && "warning",
+  );
 }
 
 /** @param {Stream} data @param {number} now */
@@ -106,9 +122,12 @@ export function streamCallouts({ summary, settings, training_readings: taken }) 
   /** @param {string} state @param {Child} sign @param {Child[]} text */
   const callout = (state, sign, ...text) => h(`div.callout.${state}`, h("strong.toned", sign, " "), text);
   const needed = settings.subgroup_size * settings.training_subgroups;
+  /** @param {Warning} warning */
+  const warn = ({ kind, message }) =>
+    callout("warning", ["⚠ ", entryFor(kind) && [term(kind), "."]], localTimes(message));
   return [
-    summary.rejection && callout("rejected", "⊘ Rejected.", "The last message gave no reading: ", summary.rejection),
-    summary.paused && callout("paused", "‖ Paused.", "Readings are stored but not charted."),
+    summary.rejection && callout("rejected", "⊘ The last message gave no reading:", summary.rejection),
+    summary.pause && callout("paused", `‖ ${pauseWords(summary.pause)}.`, "Readings are stored but not charted."),
     summary.training &&
       callout(
         "training",
@@ -116,10 +135,8 @@ export function streamCallouts({ summary, settings, training_readings: taken }) 
         `${taken} of ${count(needed, "reading")}. Until then the chart cannot see a change. `,
         h("progress", { value: taken, max: needed }),
       ),
-    summary.broken && !summary.alarms.some(isBadNews) && callout("warning", "⚠ Weak specimens.", `${summary.broken}.`),
-    summary.warnings.map(({ kind, message }) =>
-      callout("warning", kind === "weak_tail" ? ["⚠ ", term(kind), "."] : "⚠ Training data:", message),
-    ),
+    summary.broken && !summary.alarms.some(isBadNews) && callout("warning", "⚠", `${summary.broken}.`),
+    summary.warnings.map(warn),
     summary.errors > 0 && callout("warning", "⚠", `${count(summary.errors, "subgroup")} could not be charted.`),
   ];
 }

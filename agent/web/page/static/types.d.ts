@@ -23,6 +23,14 @@ interface View<Content = Untyped> {
   /** Show this other address too, if it can. */
   take?(query: Query): boolean;
   close?(): void;
+  refreshMilliseconds?: number;
+}
+
+/** What an action is about. */
+interface Subject extends StreamName {
+  data?: Stream;
+  reading?: Reading;
+  lot?: string;
 }
 
 /** A stream, with how it is to be shown. */

@@ -6,7 +6,7 @@ import { alarmCount, countTile, emptyList } from "./overview.js";
 import { rem } from "./plots.js";
 import { streamKey, streamLink, streamName } from "./prose.js";
 import { source } from "./source.js";
-import { ALL_STATES, STATES } from "./states.js";
+import { ALL_STATES, awaiting, STATES, toneOf } from "./states.js";
 import { trendLine } from "./trend.js";
 import { age, count, signedPercent } from "./words.js";
 
@@ -85,17 +85,27 @@ function arrange(element, wanted) {
 
 /** @param {Row} row @param {number} now */
 function wallTile(row, now) {
-  const remarks = [row.acknowledged && "✓", row.raised && age(now - row.raised)];
+  const remarks = [
+    row.brief && awaiting(row).length > 0 && "◆",
+    row.acknowledged && "✓",
+    row.raised && age(now - row.raised),
+  ];
   return h(
-    `a.panel.${row.state}${row.acknowledged ? ".answered" : ""}`,
+    `a.panel.${toneOf(row)}${row.acknowledged ? ".answered" : ""}`,
     { href: streamLink(row), "data-key": streamKey(row), title: `${row.chart}/${row.stream}` },
     h(row.stream.length > LONG_NAME ? "div.name.long" : "div.name", `${STATES[row.state][0]} `, streamName(row)),
     h("strong.change", row.change != null && signedPercent(row.change)),
-    h("div.headline", row.brief ?? "Messages are rejected"),
+    h("div.headline", briefOf(row)),
     h("div.since", present(remarks).join(" ")),
     h("div.drawing", trendLine(row)),
     h("div.chart", row.chart),
   );
+}
+
+/** @param {Row} row */
+function briefOf(row) {
+  if (row.state === "suspect") return awaiting(row).join(", ");
+  return row.brief ?? (row.pause ? "Paused, but readings come" : "Messages are rejected");
 }
 
 /** @param {QuietStream} quiet @param {boolean} named */

@@ -87,13 +87,13 @@ export function moment(seconds) {
  * @param {number} seconds
  */
 export function shortMoment(seconds) {
-  const [day, time] = moment(seconds).slice(0, 16).split(" ");
+  const [day, time] = minuteOf(seconds).split(" ");
   return source.live && day === moment(Date.now() / 1000).slice(0, 10) ? time : `${day} ${time}`;
 }
 
 /** @param {number} from @param {number} to */
 export function timeSpan(from, to) {
-  const [start, end] = [from, to].map((seconds) => moment(seconds).slice(0, 16));
+  const [start, end] = [from, to].map(minuteOf);
   return start.slice(0, 10) === end.slice(0, 10) ? `${shortMoment(from)} to ${end.slice(11)}` : `${start} to ${end}`;
 }
 
@@ -101,4 +101,20 @@ export function timeSpan(from, to) {
 export function shorten(text, length) {
   const characters = [...text];
   return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
+}
+
+/** @param {number} seconds */
+export function minuteOf(seconds) {
+  return moment(seconds).slice(0, 16);
+}
+
+/**
+ * The agent's messages go to every zone, so they give times in UTC. On the page all are local.
+ * @param {string} message
+ */
+export function localTimes(message) {
+  return message.replace(/(\d\d:\d\d) UTC on (\d{4}-\d\d-\d\d)/g, (whole, time, day) => {
+    const seconds = Date.parse(`${day}T${time}Z`) / 1000;
+    return Number.isFinite(seconds) ? minuteOf(seconds) : whole;
+  });
 }

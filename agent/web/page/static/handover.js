@@ -1,0 +1,123 @@
+// The view for a change of shift: what waits for a person, and what happened, in the whole plant.
+
+import { present } from "./arrays.js";
+import { waitingLots } from "./decisions.js";
+import { card, h, onClick, show } from "./dom.js";
+import { answerLine } from "./incident.js";
+import { backLink, lotLink, namedStreamLink, pauseWords, prose, streamKey } from "./prose.js";
+import { source } from "./source.js";
+import { ALL_STATES, badge, STATES } from "./states.js";
+import { minuteOf, shortMoment, timeSpan } from "./words.js";
+
+const HANDOVER_HOURS = [8, 24];
+const HANDOVER_REFRESH_MILLISECONDS = 10000;
+
+/** @param {Query} query @returns {View<Handover>} */
+export function handoverView(query) {
+  const root = h("div.handover");
+  onClick(root, "[data-print]", () => print());
+
+  /** @param {Handover} content @param {number} now */
+  function render(content, now) {
+    const { hours, lots, paused, rejected, commands } = content;
+    /** @param {number} each */
+    const choice = (each) =>
+      h("a", { href: source.link({ view: "handover", hours: each }), "aria-current": each === hours }, `${each} hours`);
+    const counts = ALL_STATES.map((state) => {
+      const n = content.counts[state];
+      return n ? badge(state, `${n.toLocaleString("en")} ${STATES[state][1].toLowerCase()}`) : null;
+    });
+    show(
+      root,
+      backLink(),
+      h(
+        "div.heading",
+        h("h1", "Handover"),
+        h("span", `${minuteOf(now - 3600 * hours)} to ${minuteOf(now)}`),
+        h(
+          "div.buttons",
+          h("nav.segments", { "aria-label": "Period" }, HANDOVER_HOURS.map(choice)),
+          h("button", { "data-print": "" }, "Print"),
+        ),
+      ),
+      h("div.chips", h("span.hint", "Streams now:"), present(counts).length ? counts : "none"),
+      section("unanswered", "Needs an answer", content.unanswered, incidentEntries, "Nothing is unanswered."),
+      section("waiting", "Lots that wait for a decision", lots, (shown) => waitingLots(shown, true), "No lot waits."),
+      section("paused", "Paused", paused, (shown) => shown.map(pauseEntry), "Nothing is paused."),
+      section("unread", "Messages that give no reading", rejected, (shown) => shown.map(rejectionEntry)),
+      section("happened", "Other incidents", content.happened, incidentEntries, `None in these ${hours} hours.`),
+      section("done", "Other actions", commands, (shown) => shown.map(commandEntry)),
+    );
+  }
+
+  return {
+    root,
+    render,
+    fetch: () => source.ask("handover", { hours: query.hours }),
+    title: () => "Handover",
+    refreshMilliseconds: HANDOVER_REFRESH_MILLISECONDS,
+  };
+}
+
+/**
+ * @template Item
+ * @param {string} name
+ * @param {string} title
+ * @param {Excerpt<Item>} excerpt
+ * @param {(shown: Item[]) => Child} entries
+ * @param {string} [nothing] Without these words, an empty section is left out.
+ */
+function section(name, title, { shown, more }, entries, nothing) {
+  if (!shown.length && !more) return nothing && card(name, title, h("p.hint", nothing));
+  return card(
+    name,
+    title,
+    entries(shown),
+    more > 0 && h("p.more", `And ${more.toLocaleString("en")} more, not listed here.`),
+  );
+}
+
+/** @param {HandedIncident[]} incidents */
+function incidentEntries(incidents) {
+  return incidents.map((incident) => {
+    const { id, direction, raised, ended, lots } = incident;
+    const when = ended == null ? `since ${shortMoment(raised)}, still open` : timeSpan(raised, ended);
+    const named = lots.shown.map((lot, i) => [i > 0 && ", ", lotLink(lot)]);
+    return h(
+      "div.entry",
+      { "data-key": streamKey(incident) + id },
+      h("div.who", h("strong", namedStreamLink(incident, { incident: id })), h("div.time", when)),
+      h(
+        "div",
+        h(`strong.toned.${direction}`, `${STATES[direction][0]} ${incident.headline}. `),
+        prose(incident.happened),
+        named.length > 0 && ["Lots: ", named, lots.more > 0 && ` and ${lots.more} more`, "."],
+        incident.answers.map(answerLine),
+      ),
+    );
+  });
+}
+
+/** @param {StreamName} names @param {Child[]} words */
+function streamEntry(names, ...words) {
+  return h("div.entry", h("div.who", h("strong", namedStreamLink(names))), h("div", words));
+}
+
+/** @param {Summary & {pause: Pause}} summary */
+function pauseEntry({ pause, ...names }) {
+  return streamEntry(
+    names,
+    `${pauseWords(pause)}. `,
+    pause.busy ? h("strong.toned.warning", `⚠ ${pause.account}`) : pause.account,
+  );
+}
+
+/** @param {Summary} summary */
+function rejectionEntry(summary) {
+  return streamEntry(summary, summary.rejection);
+}
+
+/** @param {Command & StreamName} command */
+function commandEntry(command) {
+  return streamEntry(command, answerLine(command));
+}
