@@ -101,13 +101,13 @@ class PageHistory(History):
 
         within = list(rows(f"BETWEEN {first:d} AND {last:d}", latest))
         before = rows(f"< {first:d}", NEARBY_EVENTS) if len(within) < latest else ()
-        return self._messages([*before, *within, *islice(rows(f"> {last:d}", 0), NEARBY_EVENTS)])
+        return self._alarm_messages([*before, *within, *islice(rows(f"> {last:d}", 0), NEARBY_EVENTS)])
 
     def specimen_alarms(self, key: int, lot: str) -> list[dict[str, Any]]:
         rows = self._rows(f"{_EVENTS} AND {_field('lot')} = ?", (key, lot), "events", 0)
-        return [message for message in self._messages(rows) if message["rule"] in SPECIMEN_RULES]
+        return [message for message in self._alarm_messages(rows) if message["rule"] in SPECIMEN_RULES]
 
-    def _messages(self, rows: Iterable[Any]) -> list[dict[str, Any]]:
+    def _alarm_messages(self, rows: Iterable[Any]) -> list[dict[str, Any]]:
         return list(self._decoded(rows, "events", lambda row: dict(json.loads(row[1]))))
 
     def _readable(self, query: str, *values: object) -> Iterator[Any]:

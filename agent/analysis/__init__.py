@@ -1,0 +1,1 @@
+"""Stored history in; incidents, lots, verdicts and their sentences out. Begin at `stream.py`."""

@@ -1,0 +1,257 @@
+"""An incident in words for an operator: what happened, how it stands, and what to do."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from agent.analysis.grouping import (
+    CHANGE_RULES,
+    SPECIMEN_RULES,
+    AlarmGroup,
+    AlarmMessage,
+    best_dated,
+    most_urgent,
+)
+from agent.analysis.sentences import Piece, Sentence, exact, from_message, listed, quantity, rough
+from agent.analysis.specimens import BadSpecimen
+from agent.monitor.amounts import percent
+from agent.monitor.change import of as estimate_change
+from agent.monitor.events import Status
+from agent.monitor.rules import ALARM_RULES, BOUNDS, WEAK_FOR_READINGS, Direction, Headline
+from agent.monitor.settings import Settings
+from agent.stats.design import Point
+
+NAMED_SPECIMENS = 3
+# A smaller change in x_R, the scale or the shape is not worth a word.
+NOTABLE_CHANGE = 0.01
+# The chart estimates a change from this many readings at most.
+ESTIMATED_FROM_READINGS = 50
+
+_WEAKER = Headline("Parts are weaker", "Parts were weaker", "Weaker")
+_STRONGER = Headline("Parts are stronger", "Parts were stronger", "Stronger")
+_CHECKS = {
+    "material": "Check the lot's material and how it was made.",
+    "rig": "Check this rig: grips, alignment, calibration and program.",
+    None: "Check what changed in the material, the process or the rig.",
+}
+
+
+class Start(NamedTuple):
+    """The first reading that a change affects, as far as it is known."""
+
+    reading: int | None = None
+    time: float | None = None  # The rig's, where it has one.
+    estimated: bool = True  # False if the chart could not date the change, and only saw it here.
+
+
+def headlines(rules: Mapping[str, Direction]) -> Headline:
+    """A few words for alarms of these rules, each given with its direction."""
+    worded = (rule for rule in ALARM_RULES.values() if rule.name in rules and rule.headline)
+    rule = next(worded, None)
+    if _change_of(rules) != "deterioration":
+        return rule.headline if rule and rule.headline else _STRONGER
+    if rule and rule.bound:
+        failed = f"failed {rule.bound.phrase}"
+        brief = f"Weaker, {rule.bound.side} {rule.bound.key}"
+        return Headline(
+            f"Parts are weaker, and have {failed}", f"Parts were weaker, and {failed}", brief
+        )
+    if rule and rule.kind == "spec":
+        both = "weaker and out of specification"
+        return Headline(f"Parts are {both}", f"Parts were {both}", "Weaker, out of spec")
+    return _WEAKER
+
+
+def what_happened(
+    group: AlarmGroup, specimens: Sequence[BadSpecimen], start: Start, settings: Settings
+) -> list[Sentence]:
+    rules, unit = group.rules, settings.unit
+    sentences = [specimen.sentence(unit) for specimen in specimens[:NAMED_SPECIMENS]]
+    if more := len(specimens) - len(sentences):
+        sentences.append([f"At least {more} more raised an alarm."])
+    if not specimens:  # The message that named the specimen is no longer stored.
+        sentences += [from_message(m.message) for m in group.raisings(*SPECIMEN_RULES)[-1:]]
+    if change := _change_of(rules):
+        lasts = not group.active.isdisjoint(CHANGE_RULES)
+        sentences.insert(0, _change(change, start, lasts))
+        if not lasts and any(message.absorbed for message in group.messages[1:]):
+            sentences.append(["The readings did not go back: the baseline took the change in."])
+    if "spec" in rules:
+        limit = next((m.limit for m in group.raisings("spec")), settings.spec_limit)
+        verb = "does" if "spec" in group.active else "did"
+        specification: Piece = {"term": "spec_limit", "text": "specification"}
+        of = f" of {exact(limit, unit)}" if limit else ""
+        sentences.append([f"The process {verb} not meet the ", specification, f"{of}."])
+    if "stuck" in rules:
+        sentences.append(["The rig sent the same value again and again."])
+    if "stale" in rules:
+        sentences.append(["The rig stopped sending readings."])
+    return sentences or [from_message(group.messages[0].message)]
+
+
+def figures_then(group: AlarmGroup, settings: Settings) -> list[Sentence]:
+    """What the alarm said of x_R. It is for an incident that has no present figures to show."""
+    if (change := best_dated(group.raisings())) is None:
+        return []
+    before, after = change.baseline_percentile, change.shifted_percentile or change.percentile
+    if not (before and after and _agrees(before, after, change.direction)):
+        return []
+    moved = "fell" if after < before else "rose"
+    figures = f"from {rough(before)} to about {rough(after, settings.unit)}"
+    shapes = (change.baseline_shape or 0, change.shifted_shape or change.shape or 0)
+    subgroups = change.subgroup + 1 - (change.start_subgroup or change.subgroup + 1)
+    cause = _cause((before, after), shapes, subgroups * settings.design.subgroup_size, settings)
+    return [[_x_r(settings), f" {moved} {figures}."], *cause]
+
+
+def how_it_ended(last: AlarmMessage) -> Sentence:
+    """The reason that the last `cleared` gives, without the key of its rule."""
+    reason = last.message.partition(" alarm ended: ")[2] if last.event == "cleared" else ""
+    return from_message(f"It has ended: {reason}" if reason else "It has ended.")
+
+
+def how_it_stands(status: Status, settings: Settings) -> list[Sentence]:
+    """From the same figures as the rest of the page, so that the two always agree."""
+    rules = {alarm.rule: alarm.direction for alarm in status.alarms}
+    point, capability = status.plotted.point, status.plotted.capability
+    before, now = point.baseline_percentile, point.percentile
+    sentences: list[Sentence] = []
+    if change := _change_of(rules):
+        if before > 0 and now > 0:
+            sentences.append(_figures_now(before, now, settings))
+        if before > 0 and now > 0 and _agrees(before, now, change):
+            shapes = (point.baseline_shape, point.shape)
+            sentences += _cause((before, now), shapes, point.shift_readings, settings)
+        elif settings.latch:
+            sentences.append(["The alarm stays until someone resumes the chart."])
+        else:
+            sentences.append(["The alarm stays until enough readings match the baseline."])
+    elif now > 0 and "spec" in rules and not point.weak_tail:
+        sentences.append([_x_r(settings), f" is now about {rough(now, settings.unit)}."])
+    elif not rules.keys().isdisjoint(SPECIMEN_RULES) and not point.weak_tail:
+        sentences.append([_process_so_far(status, settings)])
+    if point.weak_tail and "deterioration" in rules.values():
+        tail: Piece = {"term": "weak_tail", "text": "weak tail"}
+        sentences.append(["Very weak specimens come more often than expected: a ", tail, "."])
+    if "spec" in rules and capability.share_below_spec >= 0:
+        share = percent(capability.share_below_spec)
+        sentences.append([f"Parts expected below the specification: {share}."])
+    if "stuck" in rules:
+        sentences.append(["The repeated values are left off the chart."])
+    if "stale" in rules:
+        last = status.last_reading
+        since: Sentence = [" since ", {"time": last}] if last else []
+        sentences.append(["No reading has come", *since, ", so nothing is being checked."])
+    return sentences
+
+
+def next_steps(status: Status, settings: Settings, suspect: str | None = None) -> list[str]:
+    """`suspect` is "material" or "rig" if other rigs' readings point to one of them."""
+    rules = {alarm.rule: alarm.direction for alarm in status.alarms}
+    change, steps = _change_of(rules), []
+    if "stale" in rules:
+        steps.append("Check that the rig runs and is connected. If it rests on purpose, pause it.")
+    if "stuck" in rules:
+        steps.append("Check the sensor and its cable, then test those specimens' lots again.")
+    if not rules.keys().isdisjoint(SPECIMEN_RULES):
+        steps.append(
+            "Look at the specimen. If the test or the typing was at fault, "
+            "exclude or correct its reading."
+        )
+    if status.plotted.point.weak_tail and "deterioration" in rules.values():
+        steps.append("Look at how the weakest specimens broke, for a second kind of flaw.")
+    if change == "deterioration" or "spec" in rules:
+        steps.append(_CHECKS[suspect])
+    elif change:
+        steps.append("Check that the rig measures correctly and tests the right part.")
+    if any(alarm.acknowledged_by is None for alarm in status.alarms):
+        keys = " and the ".join(bound.key for rule, bound in BOUNDS.items() if rule in rules)
+        ends = f" That ends the alarm for the {keys}." if keys else ""
+        steps.append(f"Acknowledge, and write down the cause.{ends}")
+    if status.suspect_lots:
+        steps.append("Hold the suspect lots. Then release or reject each one, with a note.")
+    accept = " If such readings are normal here, accept them."
+    accept *= settings.design.method != "paper"
+    if change == "deterioration":
+        steps.append(f"Once the cause is removed, resume the chart.{accept}")
+    elif "spec" in rules:
+        steps.append("Resume after a repair. If you change the process, start a new baseline.")
+    elif change:
+        steps.append(f"If the gain is real and will last, start a new baseline.{accept}")
+    elif "weak_specimen" in rules:
+        lapses = f" Or it ends after {WEAK_FOR_READINGS} good specimens." * (not settings.latch)
+        steps.append(f"Resume the chart to end the alarm.{lapses}")
+    return steps
+
+
+def _change_of(rules: Mapping[str, Direction]) -> Direction | None:
+    ways = [way for rule, way in rules.items() if rule in CHANGE_RULES]
+    return most_urgent(ways) if ways else None
+
+
+def _agrees(before: float, after: float, direction: Direction) -> bool:
+    """Whether x_R has moved enough to mention, and the way that the alarm says."""
+    fell = direction == "deterioration"
+    return abs(after / before - 1) >= NOTABLE_CHANGE and (after < before) == fell
+
+
+def _x_r(settings: Settings) -> Piece:
+    share = f"{100 * settings.design.reliability:.10g}%"
+    return {
+        "term": "percentile",
+        "text": f"The {quantity(settings.unit)} that {share} of parts exceed",
+    }
+
+
+def _change(direction: Direction, start: Start, lasts: bool) -> Sentence:
+    way = "weaker" if direction == "deterioration" else "stronger"
+    verb, since = ("have been", "since") if lasts else ("were", "from")
+    doubt = "" if start.estimated else " The chart cannot tell when it began."
+    if not start.reading:
+        return [f"Parts {verb} {way} than the baseline.{doubt}"]
+    reading = f"reading {start.reading}"
+    when: Sentence = [{"time": start.time}, f" ({reading})"] if start.time else [reading]
+    if start.estimated:
+        return [f"Parts {verb} {way} {since} about ", *when, "."]
+    return [f"Parts {verb} {way} {since} ", *when, f" at the latest.{doubt}"]
+
+
+def _figures_now(before: float, now: float, settings: Settings) -> Sentence:
+    unit, change = settings.unit, abs(now / before - 1)
+    way = (
+        f"{change:.0%} {'below' if now < before else 'above'} its baseline of {rough(before, unit)}"
+    )
+    against = way if change >= NOTABLE_CHANGE else "close to its baseline"
+    return [_x_r(settings), f" is now about {rough(now, unit)}, {against}."]
+
+
+def _cause(
+    percentiles: tuple[float, float], shapes: tuple[float, float], readings: int, settings: Settings
+) -> list[Sentence]:
+    """Name what clearly moved x_R from the first figure to the second, and nothing else."""
+    if not all(0 < figure < math.inf for figure in (*percentiles, *shapes)):
+        return []
+    point = Point(
+        baseline_percentile=percentiles[0],
+        shifted_percentile=percentiles[1],
+        baseline_shape=shapes[0],
+        shifted_shape=shapes[1],
+    )
+    readings = min(readings or ESTIMATED_FROM_READINGS, ESTIMATED_FROM_READINGS)
+    found = estimate_change(point, settings.design.reliability, readings)
+    fell = percentiles[1] < percentiles[0]
+    causes: list[Piece] = []
+    if found.cause != "shape" and (found.scales[1] < found.scales[0]) == fell:
+        way = "weaker" if fell else "stronger"
+        causes.append({"term": "scale", "text": f"the typical part got {way}"})
+    if found.cause != "scale" and (shapes[1] < shapes[0]) == fell:
+        causes.append({"term": "shape", "text": f"the scatter {'grew' if fell else 'shrank'}"})
+    return [["That is because ", *listed(causes), "."]] if causes and found.is_sure else []
+
+
+def _process_so_far(status: Status, settings: Settings) -> str:
+    if status.training:
+        return "The chart is still learning its baseline, so it cannot judge the other parts yet."
+    if settings.spec_only:
+        return "The chart has no alarm for the specification."
+    return "So far the chart shows no change in the other parts."
