@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from agent.errors import UserError
-from tests.intake.machines import lines
-from tests.intake.tables import read
+from tests.files.machines import lines
+from tests.files.reading import read
 
 TRIALS = 40
 LENGTHS = (12, 30, 100, 1000)

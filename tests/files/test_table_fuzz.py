@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.errors import UserError
-from tests.intake.tables import read
+from tests.files.reading import read
 
 PIECES = [
     *("value", "Value (N)", "rig", "time", "censored", "unit", "x1", "x2", "Mean", "Max", "kN"),

@@ -9,7 +9,7 @@ from agent.config import ChartConfig
 from agent.errors import UserError
 from agent.files.tables import Table, TableOptions
 from agent.files.tables.splitting.contents import HEAD_ROWS
-from tests.intake.tables import read
+from tests.files.reading import read
 
 VALUES = [3.7, 2.74, 12.5]
 CLEAN = "id,value\n1,3.70\n2,2.74\n3,12.5\n"

@@ -8,7 +8,7 @@ import pytest
 from agent.errors import UserError
 from agent.readings import Reading
 from agent.store.spreadsheet import row_writer
-from tests.intake.tables import read, workbook
+from tests.files.reading import read, workbook
 
 NOON = datetime(2026, 3, 14, 12, tzinfo=UTC).timestamp()
 

@@ -13,9 +13,9 @@ import pytest
 from agent.config import ChartConfig
 from agent.errors import UserError
 from agent.files.tables import TableOptions, read_bytes
-from tests.intake import machines
-from tests.intake.machines import EXPORTS, HEADER, PEAKS, THREE, lines, loads, samples
-from tests.intake.tables import read, workbook
+from tests.files import machines
+from tests.files.machines import EXPORTS, HEADER, PEAKS, THREE, lines, loads, samples
+from tests.files.reading import read, workbook
 
 WAYS = [
     pytest.param(data, options, values, id=f"{name}: {options}")
@@ -248,7 +248,7 @@ def test_an_ods_file_is_read():
 
 
 def test_an_xls_file_is_read(request):
-    data = (request.config.rootpath / "tests/data/results.xls").read_bytes()
+    data = (request.config.rootpath / "tests/files/results.xls").read_bytes()
     assert read(data, result="Fmax").values == PEAKS
     assert "damaged" in refusal(data[: len(data) // 2])
 

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from tests.intake.machines import HEADER, lines, loads, samples
-from tests.intake.tables import read
-from tests.intake.test_table_flags import flagged, run_outs
-from tests.intake.test_table_machines import offered, refusal
+from tests.files.machines import HEADER, lines, loads, samples
+from tests.files.reading import read
+from tests.files.test_table_flags import flagged, run_outs
+from tests.files.test_table_machines import offered, refusal
 
 FORCES = [412.5, 388.2, 431.9]
 ROWS = "1,412.5\n2,388.2\n3,431.9\n"

@@ -11,7 +11,7 @@ from openpyxl import Workbook
 from agent.errors import UserError
 from agent.files.watch import first_start, ingest
 from agent.files.watch.snapshot import Snapshot
-from tests.watch.machine import SETTLE, Machine, table
+from tests.files.watched_folder import SETTLE, Machine, table
 
 LONG = 11 * SETTLE
 SERIES = [412.5, 398.1, 405.7, 420.3, 391.9, 408.8, 415.2, 401.4, 399.6]

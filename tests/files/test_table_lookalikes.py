@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.intake.machines import lines
-from tests.intake.tables import read
-from tests.intake.test_table_machines import offered, refusal
+from tests.files.machines import lines
+from tests.files.reading import read
+from tests.files.test_table_machines import offered, refusal
 
 FORCES = [412.5, 388.2, 431.9]
 SCHEDULES = {

@@ -8,7 +8,7 @@ from agent.config import ChartConfig
 from agent.errors import UserError
 from agent.files.tables import TableOptions, read_bytes
 from agent.readings import Reading
-from tests.intake.tables import read
+from tests.files.reading import read
 
 
 def flagged(name, failed, ran_out):

@@ -7,7 +7,7 @@ The numbers are made up. The layouts follow public exports and parsers where tho
 import math
 from itertools import zip_longest
 
-from tests.intake.tables import workbook
+from tests.files.reading import workbook
 
 
 def loads(peak, count=40):

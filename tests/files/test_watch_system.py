@@ -10,9 +10,9 @@ import pytest
 from click.testing import CliRunner
 
 from agent.cli import main
+from tests.files.watched_folder import table
 from tests.system.peer import Peer
 from tests.system.processes import AGENT, HOST, ROOT, Mosquitto, Process, free_port, need, wait_for
-from tests.watch.machine import table
 
 TOPIC = "rigs/press/value"
 
