@@ -14,6 +14,7 @@ from werkzeug.routing import MapAdapter
 from agent.errors import UserError
 from agent.live.status import AgentStatus
 from agent.web import exposition, metrics
+from agent.web.api.routes import add_api
 from agent.web.downloads import add_downloads
 from agent.web.login import Login
 from agent.web.page import Site
@@ -60,8 +61,7 @@ def _monitoring(agent_status: AgentStatus) -> flask.Blueprint:
 
     @routes.get("/metrics")
     def scrape() -> flask.Response:
-        if starting := _still_starting(agent_status):
-            return starting
+        _require_loaded(agent_status)
         with scraping:
             pieces = metrics.render(agent_status)
         return send(Response(pieces, exposition.CONTENT_TYPE))
@@ -75,17 +75,19 @@ def _viewing(
     """All that `http.login_to_view` puts behind the login."""
     routes = flask.Blueprint("viewing", __name__)
     routes.before_request(login.require_viewer)
-    routes.before_request(lambda: _still_starting(agent_status))
+    routes.before_request(lambda: _require_loaded(agent_status))
     add_downloads(routes, agent_status, login.user)
-    answers = _one_at_a_time()
-    Site(agent_status, wall_clock).add_to(answers)
-    routes.register_blueprint(answers)
+    page, api = _one_at_a_time("page"), _one_at_a_time("api")
+    Site(agent_status, wall_clock).add_to(page)
+    add_api(api, agent_status)
+    routes.register_blueprint(page)
+    routes.register_blueprint(api)
     return routes
 
 
-def _one_at_a_time() -> flask.Blueprint:
+def _one_at_a_time(name: str) -> flask.Blueprint:
     """Routes that take turns, so that many viewers take no more from intake than one."""
-    routes, turn = flask.Blueprint("in_turn", __name__), threading.Lock()
+    routes, turn = flask.Blueprint(name, __name__), threading.Lock()
 
     @routes.before_request
     def wait_for_turn() -> None:
@@ -99,12 +101,10 @@ def _one_at_a_time() -> flask.Blueprint:
     return routes
 
 
-def _still_starting(agent_status: AgentStatus) -> flask.Response | None:
+def _require_loaded(agent_status: AgentStatus) -> None:
     """Refuse to answer before the stored alarms are loaded: that would resolve their alerts."""
-    if agent_status.loaded:
-        return None
-    answer = _verdict(agent_status.storage_fault or "starting", "")
-    return send(answer._replace(headers=(("Refresh", "3"),)))  # So a wall display tries again.
+    if not agent_status.loaded:
+        raise UserError(agent_status.storage_fault or "starting")
 
 
 def _verdict(problem: str | None, good: str) -> Response:
@@ -114,7 +114,7 @@ def _verdict(problem: str | None, good: str) -> Response:
 
 
 def _explain(error: Exception) -> flask.Response:
-    """Answer a failed POST in JSON, as a successful one is, and all else in plain text."""
+    """Answer a POST and the stable API in JSON, and all else in plain text."""
     if isinstance(error, HTTPException):
         status, message = HTTPStatus(error.code or 500), error.description or error.name
     elif isinstance(error, UserError):
@@ -122,12 +122,14 @@ def _explain(error: Exception) -> flask.Response:
     else:
         log.error("cannot answer a request for %s", request.path, exc_info=error)
         status, message = HTTPStatus.INTERNAL_SERVER_ERROR, "see the agent's log"
-    if request.method == "POST":
+    if request.method == "POST" or request.path.startswith("/api/v1"):
         response = flask.make_response({"ok": False, "message": message}, status)
     else:
         response = send(Response.text(message, status))
     if isinstance(error, HTTPException):
         response.headers.extend(pair for pair in error.get_headers() if pair[0] != "Content-Type")
+    elif isinstance(error, UserError):
+        response.headers["Refresh"] = "3"  # So that a wall display tries again.
     return response
 
 

@@ -1,0 +1,1 @@
+"""The stable, read-only API for other programs. openapi.yaml describes it."""

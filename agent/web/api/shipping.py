@@ -1,0 +1,33 @@
+"""Whether a lot may ship, by all that every stream knows of it."""
+
+from agent.analysis.stream import StreamAnalysis
+from agent.live.status import AgentStatus
+from agent.monitor.rules import BOUNDS
+from agent.store.files import Database
+from agent.store.lot_statuses import LotStatuses, StoredLot
+
+# Only the last lets a lot ship, and the first that holds is given. openapi.yaml explains each.
+REASONS = ("rejected", "suspect", "failed", "not_judged", "not_current", "other_shards", "clear")
+
+
+def reason(db: Database, agent_status: AgentStatus, name: str) -> str:
+    found = {_on_stream(db, agent_status, lot) for lot in LotStatuses(db).find(lot=name)}
+    if not found:
+        return "unknown"
+    if agent_status.unreadiness():  # A bad reading may be waiting at the broker.
+        found.add("not_current")
+    if agent_status.config.shards:
+        found.add("other_shards")
+    return min(found, key=REASONS.index)
+
+
+def _on_stream(db: Database, agent_status: AgentStatus, lot: StoredLot) -> str:
+    if lot.status != "clear":
+        return "clear" if lot.status == "released" else lot.status
+    # A lot from before the upgrade, or from a pause, is clear although nothing has checked it.
+    judged = StreamAnalysis.stored(db, lot.chart, lot.stream).lot(lot.lot)
+    if judged and (judged.verdict == "not_met" or any(map(judged.counts.beyond.get, BOUNDS))):
+        return "failed"
+    if not judged or not judged.judged or len(judged.judged) < judged.counts.specimens:
+        return "not_judged"
+    return "not_current" if agent_status.catching_up else "clear"
