@@ -26,8 +26,8 @@ class Served(Browser):
         data = {"charts": charts, "http": {"port": self.port, **http}, **settings}
         config = Config.model_validate(data, context={"folder": folder})
         config.state_dir.mkdir(exist_ok=True)
-        self.commands = RecordedCommands()
-        self.agent_status = AgentStatus(config, commands=self.commands)
+        self.agent_status = AgentStatus(config)
+        self.commands = self.agent_status.commands = RecordedCommands()
         self.agent_status.loaded = self.agent_status.subscribed = True
         self.agent_status.beat()
 
