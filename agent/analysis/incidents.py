@@ -1,6 +1,7 @@
 """An incident as everything shows it: its alarms, readings, lots, answers and sentences."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,7 +51,8 @@ class Span(NamedTuple):
     estimated: bool  # If not, the chart could not date the change, and `first` is a convention.
     accepted: bool  # A person said that the readings are normal here.
     undone: bool  # After `exclude` or `correct`, its points are no longer in alarm.
-    lots: list[TestedLot]
+    rules: frozenset[str]
+    lots: Sequence[TestedLot] = ()  # Only within an `Incident`, since all its readings are read.
 
     @property
     def withdrawn(self) -> bool:
@@ -98,6 +100,28 @@ class Incident:
         tested = [lot.earliest for span in self.spans for lot in span.lots]
         return min([self.raised, *tested, *(specimen.tested for specimen in self.specimens)])
 
+    @property
+    def reach(self) -> list[Sentence]:
+        """Which readings its lots come from, and what those lots leave out."""
+        remarks = []
+        if doubted := [span for span in self.spans if span.direction != "improvement"]:
+            ends = (
+                f"{s.first} onwards" if s.last is None else f"{s.first} to {s.last}"
+                for s in doubted
+                if s.lots
+            )
+            if readings := ", ".join(ends):
+                remarks.append(f"Tested in readings {readings}.")
+            if unnamed := sum(n for span in doubted for lot, n, *_ in span.lots if lot is None):
+                remarks.append(f"{unnamed} of them name no lot. Hold the parts made with them.")
+            if all(span.estimated for span in doubted):
+                remarks.append("The start is an estimate, so check the parts from just before too.")
+            elif self.rules.keys() != {"stuck"}:
+                remarks.append("The start is not known, so earlier parts may be affected too.")
+        elif any(specimen.stands and specimen.lot is None for specimen in self.specimens):
+            remarks.append("The reading names no lot. Hold the parts made with that specimen.")
+        return [[remark] for remark in remarks]
+
     def lasted_into(self, period: Period) -> bool:
         """Whether it was open during the period, by the agent's clock."""
         return self.raised < period.end and (self.ended is None or self.ended >= period.start)
@@ -108,7 +132,12 @@ def tell(history: StreamHistory, group: AlarmGroup, status: Status | None) -> In
     live = status if status and status.alarms and group.active else None
     settings = history.settings_at(math.inf if live else group.raised + TIME_RESOLUTION)
     specimens = bad_specimens(history, group.raisings(*SPECIMEN_RULES))
-    spans = [_span(history, episode) for episode in group.episodes()]
+    spans = [
+        span._replace(
+            lots=history.lots_from(span.first, NO_END if span.last is None else span.last)
+        )
+        for span in spans_of(history, group)
+    ]
     start, alarms = _start(history, best_dated(group.raisings())), _alarms(group)
     rules = {a.rule: a.direction for a in alarms if a.cleared is None} or group.rules
     words = story.headlines(rules)
@@ -148,6 +177,10 @@ def tell(history: StreamHistory, group: AlarmGroup, status: Status | None) -> In
         stands=story.how_it_stands(live, settings) if live else ending,
         steps=story.next_steps(live, settings) if live else [],
     )
+
+
+def spans_of(history: StreamHistory, group: AlarmGroup) -> list[Span]:
+    return [_span(history, episode) for episode in group.episodes()]
 
 
 def overlaps_tests(history: StreamHistory, incident: Incident, period: Period) -> bool:
@@ -192,24 +225,22 @@ def _alarms(group: AlarmGroup) -> list[IncidentAlarm]:
 def _start(history: StreamHistory, change: AlarmMessage | None) -> story.Start:
     if change is None:
         return story.Start()
-    if change.start_reading or change.start_subgroup is None:
-        estimated = change.start_subgroup is not None
-        return story.Start(change.start_reading, change.start_time, estimated)
+    start = story.Start(
+        change.direction, change.start_subgroup, change.start_reading, change.start_time
+    )
     # Messages of older versions date a change by its subgroup alone.
-    point = history.point(change.start_subgroup)
-    first = history.readings_with(point.readings[:1] if point else ())
-    return story.Start(first[0].number, first[0].time) if first else story.Start()
+    if start.subgroup and not start.reading and (point := history.point(start.subgroup)):
+        for first in history.readings_with(point.readings[:1]):
+            return start._replace(reading=first.number, time=first.time)
+    return start
 
 
 def _span(history: StreamHistory, episode: Episode) -> Span:
     opening, end = episode.raisings[0], episode.end
-    change = best_dated(episode.raisings)
-    start = _start(history, change)
-    began = change and change.start_subgroup
-    if estimated := bool(start.reading and began and began <= opening.subgroup):
-        first, first_subgroup = start.reading or 1, began or 1
-    else:
-        first, first_subgroup = _undated_start(history, episode)
+    _, first_subgroup, first, _ = _start(history, best_dated(episode.raisings))
+    estimated = True
+    if not (first and first_subgroup and first_subgroup <= opening.subgroup):
+        (first, first_subgroup), estimated = _undated_start(history, episode), False
     last = end and _last_reading(history, end.subgroup, end.time)
     since = [c for c in history.applied_commands if c.time >= opening.time]
     ending = [c.action for c in since if end and abs(c.time - end.time) <= TIME_RESOLUTION]
@@ -223,7 +254,7 @@ def _span(history: StreamHistory, episode: Episode) -> Span:
         estimated=estimated,
         accepted="accept" in ending,
         undone=edited and last is not None and _is_calm(history, first, last),
-        lots=history.lots_from(first, NO_END if last is None else last),
+        rules=frozenset(message.rule for message in episode.raisings),
     )
 
 
@@ -258,5 +289,5 @@ def _is_calm(history: StreamHistory, first: int, last: int) -> bool:
     """Whether these readings have points, and none is in alarm."""
     ends = history.subgroup_of(min(first, last)), history.subgroup_of(last + 1) - 1
     points = history.points_numbered(history.key, min(ends), ends[1])
-    rules = {point.plotted.rules & _SUBGROUP_BITS for point in points}
-    return rules == {0}
+    alarmed = (point.plotted.rules & _SUBGROUP_BITS for point in points)
+    return next(alarmed, None) == 0 and not any(alarmed)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from agent.analysis import specimens, verdicts
 from agent.analysis.comparison import Baseline, Comparison
+from agent.analysis.periods import Side
 from agent.analysis.runs import comparable, usual_before
 from agent.analysis.specimens import BadSpecimen, Counts
 from agent.analysis.verdicts import Figures, Verdict
@@ -48,6 +49,9 @@ class LotJudgement:
     def comparison(self) -> Comparison | None:
         return self.baseline.compare(self.judged) if self.baseline and self.judged else None
 
+    def as_side(self) -> Side:
+        return Side("This lot", None, self.judged, self.settings, self.figures)
+
     def is_sound(self, from_reading: int | None = None) -> bool:
         """Whether it is shown to be as strong as the baseline, and from that reading on too."""
         later = [stored for stored in self.judged if stored.number >= (from_reading or 0)]
@@ -73,7 +77,7 @@ def judge_lot(history: StreamHistory, lot: str, latest: int = 0) -> LotJudgement
         judged = [stored for stored in same if stored.number not in stuck]
         usual = usual_before(history, judged[0].number, [lot]) if judged else []
     return LotJudgement(
-        status=history.lot_statuses.of(*history.names, lot) or StoredLot(*history.names, lot),
+        status=history.status_of(lot),
         settings=settings,
         readings=readings,
         judged=judged,

@@ -1,5 +1,6 @@
 """A period on one stream, judged on its own readings, and on each side of a change."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,8 +14,10 @@ from agent.period import Period
 from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
 
+DRAWN_SIDES = 4
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Side:
     """Readings in a row, between which neither the process nor the specification changed."""
 
@@ -64,6 +67,13 @@ def judge_period(
         name = _name(own, parts[i - 1][0] if i else None, len(parts))
         sides.append(Side(name, own.direction, part, settings, figures))
     return sides
+
+
+def most_telling(sides: Sequence[Side]) -> list[Side]:
+    """As many as one plot can show: the one with the lowest x_R, and then the largest."""
+    lowest = min(sides, key=lambda side: side.figures.percentile or math.inf, default=None)
+    chosen = sorted(sides, key=lambda side: (side is not lowest, -len(side.readings)))[:DRAWN_SIDES]
+    return [side for side in sides if side in chosen]
 
 
 def _name(run: Run, before: Run | None, sides: int) -> str:

@@ -37,11 +37,12 @@ _CHECKS = {
 
 
 class Start(NamedTuple):
-    """The first reading that a change affects, as far as it is known."""
+    """Where a change of the process began, as far as that is known."""
 
+    direction: Direction | None = None  # None if there was no change.
+    subgroup: int | None = None  # None if the chart could not date the change, and only saw it.
     reading: int | None = None
     time: float | None = None  # The rig's, where it has one.
-    estimated: bool = True  # False if the chart could not date the change, and only saw it here.
 
 
 def headlines(rules: Mapping[str, Direction]) -> Headline:
@@ -206,12 +207,12 @@ def _x_r(settings: Settings) -> Piece:
 def _change(direction: Direction, start: Start, lasts: bool) -> Sentence:
     way = "weaker" if direction == "deterioration" else "stronger"
     verb, since = ("have been", "since") if lasts else ("were", "from")
-    doubt = "" if start.estimated else " The chart cannot tell when it began."
+    doubt = "" if start.subgroup else " The chart cannot tell when it began."
     if not start.reading:
         return [f"Parts {verb} {way} than the baseline.{doubt}"]
     reading = f"reading {start.reading}"
     when: Sentence = [{"time": start.time}, f" ({reading})"] if start.time else [reading]
-    if start.estimated:
+    if start.subgroup:
         return [f"Parts {verb} {way} {since} about ", *when, "."]
     return [f"Parts {verb} {way} {since} ", *when, f" at the latest.{doubt}"]
 

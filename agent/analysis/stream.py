@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from agent.analysis import incidents, lots, periods
 from agent.analysis.grouping import AlarmGroup, AlarmMessage, agreeing_with, group
-from agent.analysis.incidents import Incident
+from agent.analysis.incidents import Incident, Span
 from agent.analysis.lots import LotJudgement
 from agent.analysis.periods import Side
 from agent.monitor.events import ALARM_EVENTS, Status
@@ -14,6 +14,7 @@ from agent.monitor.settings import Settings
 from agent.period import Period
 from agent.stats.design import Design
 from agent.store.files import Database
+from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
 
 # The open incident is asked for again and again, and each bad specimen adds a message to it.
@@ -69,6 +70,11 @@ class StreamAnalysis:
         found = (one for one in self._groups(wanted=identity) if one.id == identity)
         return next(map(self._tell, found), None)
 
+    def spans(self, identity: str) -> list[Span]:
+        """Those of an incident, without their lots, so this is quick however long it has lasted."""
+        found = (one for one in self._groups(wanted=identity) if one.id == identity)
+        return [span for one in found for span in incidents.spans_of(self.history, one)]
+
     def lot(self, name: str, latest: int = 0) -> LotJudgement | None:
         """None if nothing of it is stored. `latest` bounds the work, for a very large lot."""
         return lots.judge_lot(self.history, name, latest)
@@ -77,10 +83,14 @@ class StreamAnalysis:
         lot = self.lot(name, latest)
         return lot is not None and lot.is_sound(from_reading)
 
-    def sides(self, period: Period) -> list[Side]:
-        """The period's judgement: one for each side of each change that it holds."""
-        readings = self.history.readings_between(self.history.key, period.start, period.end)
-        return periods.judge_period(self.history, period, list(readings))
+    def sides(self, period: Period, readings: list[StoredReading] | None = None) -> list[Side]:
+        """The period's judgement: one for each side of each change that it holds.
+
+        A caller that has read all the period's `readings` can hand them in.
+        """
+        if readings is None:
+            readings = [*self.history.readings_between(self.history.key, period.start, period.end)]
+        return periods.judge_period(self.history, period, readings)
 
     def _tell(self, found: AlarmGroup) -> Incident:
         return incidents.tell(self.history, found, self.status)

@@ -1,7 +1,7 @@
 """Stored readings in; their figures, the verdict, and the fit in plain words out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from agent.analysis.comparison import columns
 from agent.analysis.specimens import BadSpecimen
 from agent.monitor.settings import Settings
 from agent.stats.capability import capability
+from agent.stats.design import Floats
 from agent.stats.fit import fit_weibull
 from agent.store.records import StoredReading
 
@@ -27,6 +28,13 @@ class Figures(NamedTuple):
     share_below_spec: float | None = None
     fit: str = ""
     warnings: tuple[str, ...] = ()
+    shape: float | None = None  # Only of a plain Weibull, as `scale` is.
+    scale: float | None = None
+    value_at: Callable[[Floats], Floats] | None = None  # Below which these shares fail.
+
+    def describe(self) -> dict[str, object]:
+        """For JSON."""
+        return {name: value for name, value in self._asdict().items() if name != "value_at"}
 
 
 def of_readings(
@@ -46,6 +54,12 @@ def of_readings(
     rows = shapes[None], weights[None], sums[None] + math.log(hazard), np.array([failures - 1.0])
     [[probability, share, bound]] = capability(*rows, reliability, limit or 1.0).tolist()
     figures = Figures(None, fit[1] * hazard ** (1 / fit[0]), bound, fit="A Weibull fit.")
+    shape, scale = fit
+    figures = figures._replace(
+        shape=shape,
+        scale=scale,
+        value_at=lambda shares: scale * (-np.log1p(-shares)) ** (1 / shape),
+    )
     if limit is None:
         return figures
     verdict: Verdict = "not_met" if probability < 1 - settings.spec_confidence else "not_proven"

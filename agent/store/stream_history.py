@@ -13,7 +13,7 @@ from agent.pauses import with_pauses
 from agent.store import blocks, damage
 from agent.store.files import Database
 from agent.store.history import READING_COLUMNS, History, stored_reading
-from agent.store.lot_statuses import LotStatuses
+from agent.store.lot_statuses import LotStatuses, StoredLot
 from agent.store.records import StoredCommand, StoredPoint, StoredReading, StoredSettings
 
 SIMILAR_LOTS = 10
@@ -69,7 +69,7 @@ class StreamHistory(History):
     @cached_property
     def unmeasured_alarms(self) -> list[dict[str, Any]]:
         """The messages about results such as 0 or `<50`, which are not stored as readings."""
-        return self.events_with("weaker_than")
+        return [event for event in self.events_naming("weaker_than") if "weaker_than" in event]
 
     def settings_at(self, time: float) -> Settings:
         """By the agent's clock."""
@@ -176,10 +176,14 @@ class StreamHistory(History):
         rows = damage.scan(self._db, query, (self.key,), lambda: self._pass_over("events"), True)
         return self._decoded(_considerately(rows), "events", lambda row: dict(json.loads(row[1])))
 
-    def events_with(self, field: str) -> list[dict[str, Any]]:
-        """The events that have this field."""
-        found = self._messages("events", self.key, condition=f"instr(message, '\"{field}\"')")
-        return [event for event in found if field in event]
+    def events_naming(self, text: str) -> list[dict[str, Any]]:
+        """The events in which a field has this name, or this text as its value."""
+        query = "SELECT id, message FROM events WHERE stream = ? AND instr(message, ?)"
+        rows = self._rows(query, (self.key, json.dumps(text)), "events")
+        return list(self._decoded(rows, "events", lambda row: dict(json.loads(row[1]))))
+
+    def status_of(self, lot: str) -> StoredLot:
+        return self.lot_statuses.of(*self.names, lot) or StoredLot(*self.names, lot)
 
     @cached_property
     def _subgroups(self) -> range:

@@ -7,10 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from agent.analysis import story
+from agent.analysis.grouping import AlarmMessage, group
+from agent.analysis.sentences import as_text
 from agent.monitor.events import iso_time
 from agent.monitor.rules import RULES
+from agent.monitor.settings import Settings
+from agent.stats.design import Design
 from agent.store.history import SHOWN_EVENTS
-from agent.web.page import glossary, incidents, story
+from agent.web.page import glossary
 from tests.web.watched import Watched, as_lot, in_lots, steady
 
 SHAPE, SCALE = 12, 450
@@ -22,7 +27,7 @@ def healthy(subgroups, factor=1.0, shape=SHAPE):
 
 
 def text(sentences):
-    return story.as_text(sentences, iso_time)
+    return as_text(sentences, iso_time)
 
 
 def held(incident):
@@ -43,8 +48,7 @@ def toggles(rules):
             spells.append([])
         event = "cleared" if rule in active else "raised"
         active ^= {rule}
-        message = {"id": str(step), "event": event, "rule": rule, "direction": "fault"}
-        messages.append(message | {"subgroup": step, "time": iso_time(step)})
+        messages.append(AlarmMessage(str(step), event, rule, "fault", step, step))
         spells[-1].append(messages[-1])
     return messages, spells, active
 
@@ -53,25 +57,24 @@ def toggles(rules):
 @given(st.lists(st.sampled_from(["shift", "spec", "stale"]), max_size=25), st.integers(0, 25))
 def test_old_messages_are_grouped_rightly_wherever_the_history_begins(rules, lost):
     messages, spells, _ = toggles(rules + sorted(toggles(rules)[2]))
-    kept = [[m for m in spell if m["subgroup"] >= lost] for spell in spells]
-    found = incidents.group(messages[lost:])
+    kept = [[m for m in spell if m.subgroup >= lost] for spell in spells]
+    found = group(messages[lost:])
     assert [incident.messages for incident in found] == [spell for spell in kept if spell]
     assert all(incident.ended is not None for incident in found)
 
 
 def test_an_incident_that_spans_the_upgrade_stays_one():
     messages, _, _ = toggles(["shift", "spec", "shift", "spec", "shift"])
-    for message, identity in zip(messages[2:], "aab", strict=True):
-        message["incident_id"] = identity
-    first, second = incidents.group(messages)
+    messages[2:] = [m._replace(incident_id=i) for m, i in zip(messages[2:], "aab", strict=True)]
+    first, second = group(messages)
     assert (first.id, len(first.messages), first.ended) == ("a", 4, 3)
     assert (second.id, second.ended) == ("b", None)
 
 
 def test_every_rule_has_an_explanation_and_a_headline_of_its_own():
     assert glossary.RULES.keys() == RULES.keys()
-    stronger = story.headline({"shift": "improvement"})
-    assert stronger not in {story.headline({rule: "deterioration"}) for rule in RULES}
+    stronger = story.headlines({"shift": "improvement"})
+    assert stronger not in {story.headlines({rule: "deterioration"}) for rule in RULES}
 
 
 def test_several_alarms_are_one_incident_whose_words_follow_the_chart(make_plant):
@@ -240,8 +243,8 @@ def test_a_weak_tail_is_shown_and_explains_the_alarm_for_the_specification(make_
     assert "a weak tail" in text(stream["incidents"][-1]["stands"])
 
 
-def test_a_change_that_the_baseline_took_in_is_not_called_a_recovery(make_plant):
+def test_a_change_that_the_baseline_took_in_is_not_called_a_recovery():
     messages, _, _ = toggles(["shift", "shift"])
-    [incident] = incidents.group([messages[0], messages[1] | {"absorbed": True}])
-    happened = story.what_happened(incident, make_plant().config.charts["fibre"])
+    [incident] = group([messages[0], messages[1]._replace(absorbed=True)])
+    happened = story.what_happened(incident, [], story.Start(), Settings(Design()))
     assert "did not go back" in text(happened)

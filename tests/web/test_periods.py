@@ -47,7 +47,7 @@ def test_a_thinned_period_keeps_its_weakest_readings_and_its_incidents(plant, mo
     assert shown["thinned"] == 810
     assert len(shown["readings"]["value"]) <= 55
     assert min(shown["readings"]["value"]) == min(values)
-    assert (shown["samples"], shown["lots"]) == ([], [])
+    assert sum(sample["count"] for sample in shown["samples"]) == 810
     [incident] = shown["incidents"]
     assert str(incident["first_subgroup"]) in shown["points"]["rules"]
     assert incident["answers"][0]["note"] == "repaired"

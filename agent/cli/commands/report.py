@@ -7,7 +7,6 @@ from agent.config import Config
 from agent.errors import UserError
 from agent.period import Period, find_zone
 from agent.store import files
-from agent.store.history import History
 from agent.web.record import Scope, render_record
 
 
@@ -50,7 +49,7 @@ def command(
     scope = Scope(names, Period.parse(start, end, zone), lot, zone)
     options.spare(output, config.database, *files.companions(config.database))
     with files.reading(config.database) as db:
-        pieces = render_record(History(db), scope, config.charts, config.shard)
+        pieces = render_record(db, scope, config.charts, config.shard)
     try:
         with output.open("w", encoding="utf-8", errors="replace") as out:
             out.writelines(pieces)

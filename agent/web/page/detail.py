@@ -1,44 +1,35 @@
 """All that the page shows of one stream, ready for JSON. Long series go as columns."""
 
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
+from agent.analysis import probability, verdicts
+from agent.analysis.crosscheck import CrossCheck
+from agent.analysis.grouping import CHANGE_RULES, SPECIMEN_RULES
+from agent.analysis.lots import LotJudgement
+from agent.analysis.runs import runs, with_directions
+from agent.analysis.sentences import from_message
+from agent.analysis.specimens import Counts, count
+from agent.analysis.stream import StreamAnalysis
+from agent.analysis.verdicts import Figures
 from agent.config import ChartConfig
-from agent.monitor.rules import Direction, direction, names
+from agent.monitor.rules import BOUNDS, STUCK
+from agent.monitor.settings import Settings
 from agent.pauses import with_pauses
-from agent.store.history import Recent
+from agent.store.history import SHOWN_EVENTS, Recent
 from agent.store.records import StoredReading, StoredRejection
-from agent.web.page import baseline, briefing, lots, probability, specimens
-from agent.web.page.incidents import SPECIMEN_RULES
+from agent.store.stream_history import StreamHistory
+from agent.web.page import briefing, specimens
 from agent.web.page.summary import Entry
 
 SHOWN_PAYLOAD_CHARACTERS = 400
 SHOWN_LOTS = 50
 
-_SETTINGS = {
-    "topic",
-    "method",
-    "reliability",
-    "subgroup_size",
-    "training_subgroups",
-    "alpha",
-    "spec_limit",
-    "minimum",
-}
 _FIGURES = (
-    "percentile",
-    "percentile_lcl",
-    "percentile_ucl",
-    "percentile_centre",
-    "shape",
-    "shape_lcl",
-    "shape_ucl",
-    "baseline_shape",
-    "shift_evidence",
-    "shift_threshold",
+    *(f"{figure}{line}" for figure in ("percentile", "shape") for line in ("", "_lcl", "_ucl")),
+    *("percentile_centre", "baseline_shape", "shift_evidence", "shift_threshold"),
 )
 _POINT_COLUMNS = {
     "subgroup": "plotted.subgroup",
@@ -58,85 +49,145 @@ def entry_of(recent: Recent) -> Entry:
     return Entry.of(recent.status, recent.rejections[-1] if recent.rejections else None)
 
 
-def describe(recent: Recent, archive: briefing.Archive, wanted: str = "") -> dict[str, Any]:
-    """The open incident is told in full, and so is the one with the id `wanted`."""
-    chart, status = recent.chart, recent.status
-    restarts = baseline.restarts(recent)
-    origin = max(restarts, default=0)
+def describe(
+    recent: Recent, analysis: StreamAnalysis, crosscheck: CrossCheck | None = None, wanted: str = ""
+) -> dict[str, Any]:
+    """Other rigs are asked about the open incident, and about the one with the id `wanted`."""
+    chart, status, history = recent.chart, recent.status, analysis.history
+    incidents = analysis.latest_incidents(SHOWN_EVENTS)
+    # These may be older than the latest.
+    asked = {wanted, *(one.id for one in status.unanswered)} - {"", *(one.id for one in incidents)}
+    incidents[:0] = sorted(filter(None, map(analysis.incident, asked)), key=attrgetter("raised"))
     latest = specimens.latest(recent.readings, recent.commands)
-    content = _outline(entry_of(recent), chart, recent.rejections)
+    waiting = history.lot_statuses.find(*history.names, status="suspect")
+    content = _outline(entry_of(recent), chart, recent.rejections) | series(recent, analysis)
     content["summary"]["broken"] = specimens.broken(latest, status, chart)
-    return (
-        content
-        | series(recent)
-        | {
-            "restarts": restarts,
-            "training_readings": baseline.training_readings(recent, origin),
-            "shift_start": baseline.shift_start(recent),
-            "samples": probability.samples(recent, origin),
-            "specimens": lots.figures(latest, chart).describe(),
-            "incidents": [
-                briefing.in_full(incident, status, chart, archive)
-                if incident.active or incident.id == wanted
-                else briefing.outline(incident, chart, archive)
-                for incident in briefing.up_to_date(recent)
-            ],
-        }
-    )
-
-
-def series(shown: Recent) -> dict[str, Any]:
-    """The points, readings, lots, events and commands, of the latest history or of a period."""
-    by_lot: defaultdict[str, list[StoredReading]] = defaultdict(list)
-    for stored in shown.readings:
-        if stored.reading.lot is not None:
-            by_lot[stored.reading.lot].append(stored)
-    return {
-        "points": _columns(shown.points, _POINT_COLUMNS) | {"rules": _rules(shown)},
-        "readings": reading_columns(shown.readings, shown.events, shown.chart),
-        "lots": [
-            {"lot": lot, **lots.figures(readings, shown.chart).describe()}
-            for lot, readings in list(by_lot.items())[-SHOWN_LOTS:]
+    return content | {
+        "training_readings": _training_readings(recent, max(history.restarts, default=0)),
+        "samples": _samples(recent, history),
+        "specimens": describe_counts(count(latest, history.settings_at)),
+        "suspect_lots": [lot.as_message() for lot in waiting],
+        "stored": history.extent(history.key),
+        "incidents": [
+            briefing.describe(one, analysis, crosscheck if one.active or one.id == wanted else None)
+            for one in incidents
         ],
-        "events": [{name: event.get(name) for name in _EVENT_FIELDS} for event in shown.events],
-        "commands": [command._asdict() for command in shown.commands],
+    }
+
+
+def series(shown: Recent, analysis: StreamAnalysis) -> dict[str, Any]:
+    """The points, readings, lots, events and commands, of the latest history or of a period."""
+    marked = with_directions(with_pauses(shown.points))
+    rules = {point.plotted.subgroup: ways for point, ways in marked if ways}
+    names = dict.fromkeys(stored.reading.lot for stored in shown.readings)
+    lots = map(analysis.lot, [name for name in names if name is not None][-SHOWN_LOTS:])
+    return {
+        "points": _columns(shown.points, _POINT_COLUMNS) | {"rules": rules},
+        "readings": reading_columns(shown.readings, shown.events, analysis.history),
+        "restarts": analysis.history.restarts,
+        "lots": [describe_lot(lot) for lot in with_pauses(lots) if lot],
+        "events": [
+            {name: event.get(name) for name in _EVENT_FIELDS}
+            | {"sentence": from_message(event["message"])}
+            for event in shown.events
+        ],
+        "commands": [c._asdict() | {"sentence": from_message(c.message)} for c in shown.commands],
     }
 
 
 def reading_columns(
-    readings: Sequence[StoredReading], events: Sequence[Mapping[str, Any]], chart: ChartConfig
+    readings: Sequence[StoredReading], events: Iterable[Mapping[str, Any]], history: StreamHistory
 ) -> dict[str, list[Any]]:
+    """`broken` names the rule of a specimen that is beyond a limit, or that raised an alarm."""
     # With its value, so that a reading which was corrected since loses the mark.
-    alarmed = {(e.get("reading"), e.get("value")) for e in events if e["rule"] in SPECIMEN_RULES}
+    alarmed = {
+        (event.get("reading"), event.get("value")): event["rule"]
+        for event in events
+        if event["rule"] in SPECIMEN_RULES
+    }
 
-    def is_weak(stored: StoredReading) -> bool:
-        raised = (stored.number, stored.reading.value) in alarmed
-        return not stored.excluded and (raised or specimens.is_below(stored, chart.minimum))
+    def broken(stored: StoredReading) -> str | None:
+        settings, reading = history.settings_at(stored.received), stored.reading
+        beyond = (rule for rule, b in BOUNDS.items() if b.is_broken(b.limit(settings), reading))
+        return next(beyond, alarmed.get((stored.number, reading.value)))
 
-    weak = list(map(is_weak, readings))
-    return _columns(readings, _READING_COLUMNS) | ({"weak": weak} if any(weak) else {})
+    rules = [None if stored.excluded else broken(stored) for stored in with_pauses(readings)]
+    weak = [bool(rule) and (rule not in BOUNDS or BOUNDS[rule].side == "below") for rule in rules]
+    marks = {"broken": rules, "weak": weak} if any(rules) else {}
+    return _columns(readings, _READING_COLUMNS) | marks
+
+
+def describe_counts(counts: Counts) -> dict[str, Any]:
+    ends = {"weakest": counts.weakest, "strongest": counts.strongest}
+    return {
+        **{name: getattr(counts, name) for name in ("specimens", "run_outs", "excluded")},
+        **{name: stored and stored.reading.value for name, stored in ends.items()},
+        **{name: counts.beyond.get(name) for name in (*BOUNDS, "below_spec")},
+    }
+
+
+def describe_lot(lot: LotJudgement) -> dict[str, Any]:
+    return lot.status.as_message() | describe_counts(lot.counts) | lot.figures.describe()
+
+
+def describe_sample(
+    readings: Sequence[StoredReading], figures: Figures, settings: Settings
+) -> dict[str, Any]:
+    """Some readings on the probability plot."""
+    plot = probability.plot(readings, figures, settings.design.reliability)
+    return figures.describe() | {
+        "count": len(readings),
+        "run_outs": sum(stored.reading.censored for stored in readings),
+        "number": plot.number,
+        "value": plot.value,
+        "rank": plot.rank,
+        "curve": {"value": plot.curve_value, "share": plot.curve_share},
+    }
 
 
 def describe_rejected(chart: ChartConfig, rejections: list[StoredRejection]) -> dict[str, Any]:
     """For a name under which no reading has come."""
     latest = rejections[-1]
-    return _outline(Entry(latest.chart, latest.stream, None, latest), chart, rejections)
+    empty: dict[str, Collection[object]] = {"points": {}, "readings": {}}
+    empty |= dict.fromkeys(("restarts", "samples", "lots", "incidents", "events", "commands"), ())
+    return _outline(Entry(latest.chart, latest.stream, None, latest), chart, rejections) | empty
 
 
 def _outline(entry: Entry, chart: ChartConfig, rejections: list[StoredRejection]) -> dict[str, Any]:
     return {
         "summary": entry.describe(chart),
-        "settings": chart.model_dump(include=_SETTINGS),
+        "settings": Settings.of(chart).keys() | {"topic": chart.topic},
         "rejections": [r._asdict() | {"payload": _excerpt(r.payload)} for r in rejections],
-        "points": {},
-        "readings": {},
-        "restarts": [],
-        "samples": [],
-        "lots": [],
-        "incidents": [],
-        "events": [],
-        "commands": [],
     }
+
+
+def _training_readings(recent: Recent, origin: int) -> int:
+    """How many readings the Phase I that began after the subgroup `origin` has had."""
+    stuck = sum(p.plotted.subgroup > origin for p in recent.points if p.plotted.rules & STUCK)
+    subgroups = recent.status.plotted.subgroup - origin - stuck
+    taken = subgroups * recent.chart.subgroup_size + recent.status.buffered
+    return min(taken, recent.chart.training_readings)
+
+
+def _samples(recent: Recent, history: StreamHistory) -> list[dict[str, Any]]:
+    """The readings of the present baseline: those in control, and those behind an alarm."""
+    origin, settings = max(history.restarts, default=0), Settings.of(recent.chart)
+    points = [point for point in recent.points if point.plotted.subgroup > origin]
+    found = runs(history, with_pauses(points))
+    in_alarm = any(alarm.rule in CHANGE_RULES for alarm in recent.status.alarms)
+    parts = {
+        "baseline": {n for run in found if not run.direction for n in run.numbers},
+        "suspect": {n for run in found[-1:] if run.direction and in_alarm for n in run.numbers},
+    }
+    samples = []
+    for role, numbers in parts.items():
+        if readings := [stored for stored in recent.readings if stored.number in numbers]:
+            own = [p.plotted.subgroup for p in points if not numbers.isdisjoint(p.readings)]
+            sample = describe_sample(
+                readings, verdicts.of_readings(readings, (), settings), settings
+            )
+            samples.append(sample | {"role": role, "first": own[0], "last": own[-1]})
+    return samples
 
 
 def _columns(rows: Sequence[object], paths: Mapping[str, str]) -> dict[str, list[Any]]:
@@ -151,16 +202,6 @@ def _columns(rows: Sequence[object], paths: Mapping[str, str]) -> dict[str, list
 
 def _is_known(value: object) -> bool:
     return math.isfinite(value) if isinstance(value, float) else value is not None
-
-
-def _rules(recent: Recent) -> dict[int, dict[str, Direction]]:
-    """The active rules and their directions, for each subgroup that has any."""
-    marks: dict[int, dict[str, Direction]] = {}
-    for subgroup, point, _, rules in with_pauses(stored.plotted for stored in recent.points):
-        if rules:
-            before = marks.get(subgroup - 1, {})
-            marks[subgroup] = {r: direction(r, point, before.get(r)) for r in names(rules)}
-    return marks
 
 
 def _excerpt(payload: bytes) -> str:

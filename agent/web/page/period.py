@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
+from agent.analysis.periods import most_telling
+from agent.analysis.stream import StreamAnalysis
 from agent.config import ChartConfig
 from agent.errors import UserError
 from agent.monitor.events import Status
+from agent.period import Period
 from agent.store.history import SHOWN_EVENTS, SHOWN_POINTS, SHOWN_READINGS, Recent
-from agent.web.page import baseline, briefing, detail, incidents, probability
-from agent.web.page.queries import PageHistory
+from agent.web.page import briefing, detail
 
-MOST_EVENTS = 3000
+# Judging more at each refresh would be slow. The record judges any number.
+JUDGED_READINGS = 50_000
 SHOWN_INCIDENTS = 300
 
 
@@ -19,7 +23,7 @@ class BadPeriod(UserError):
     pass
 
 
-def bounds(query: Mapping[str, str]) -> tuple[float, float]:
+def bounds(query: Mapping[str, str]) -> Period:
     """`from` and `to` in seconds since 1970. One that is missing sets no bound."""
     try:
         start, end = float(query.get("from") or "-inf"), float(query.get("to") or "inf")
@@ -27,54 +31,44 @@ def bounds(query: Mapping[str, str]) -> tuple[float, float]:
         start = end = math.nan
     if math.isnan(start) or math.isnan(end):
         raise BadPeriod("from and to must be seconds since 1970")
-    return start, end
+    return Period(start, end)
 
 
 def describe(
-    history: PageHistory,
-    archive: briefing.Archive,
-    status: Status,
-    chart: ChartConfig,
-    period: tuple[float, float],
+    analysis: StreamAnalysis, status: Status, chart: ChartConfig, period: Period
 ) -> dict[str, Any]:
     """These fields take the place of the latest history's."""
-    names = (status.chart, status.stream)
-    key = history.find(*names) or 0
-    readings, total = history.thinned_readings(key, *period, SHOWN_READINGS)
-    points = {p.plotted.subgroup: p for p in history.points_between(key, *period, SHOWN_POINTS)}
-    # Events and commands go by the agent's clock, so they are placed by their subgroups.
-    around = [history.subgroup_of(key, s.number) for s in readings[:1] + readings[-1:]]
-    first, last = min([*points, *around], default=1) - 1, max([*points, *around], default=-1)
-    events = history.events_around(key, first, last, MOST_EVENTS)
-    commands = [c for c in history.commands(names, MOST_EVENTS) if c.subgroup is not None]
-    found = [
-        incident
-        for incident in incidents.group(events, commands)
-        if incident.first_subgroup <= last and (incident.last_subgroup or last) >= first
-    ][-SHOWN_INCIDENTS:]
+    history = analysis.history
+    readings, total = history.thinned_readings(period.start, period.end, SHOWN_READINGS)
+    drawn = history.points_between(history.key, period.start, period.end, SHOWN_POINTS)
+    points = {point.plotted.subgroup: point for point in drawn}
+    incidents = analysis.incidents_of_tests(period)[-SHOWN_INCIDENTS:]
     # Thinning must not hide an incident.
-    for incident in found:
-        for point in history.points_numbered(key, incident.first_subgroup, incident.first_subgroup):
-            if period[0] <= point.tested < period[1]:
-                points[point.plotted.subgroup] = point
+    for incident in incidents:
+        if (point := history.point(incident.first_subgroup)) and point.tested in period:
+            points[incident.first_subgroup] = point
+    # Events and commands go by the agent's clock, so they are placed by their subgroups.
+    ends = [*points, *(history.subgroup_of(s.number) for s in readings[:1] + readings[-1:])]
+    subgroups = range(min(ends, default=1) - 1, max(ends, default=-1) + 1)
+    events = (event for event in history.events_backwards() if event["subgroup"] in subgroups)
+    commands = [c for c in history.commands(history.names) if (c.subgroup or 0) in subgroups]
     shown = Recent(
-        chart,
-        status,
-        [points[subgroup] for subgroup in sorted(points)],
-        readings,
-        [event for event in events if first <= event["subgroup"] <= last],
-        [c for c in commands if first <= (c.subgroup or 0) <= last][-SHOWN_EVENTS:],
-        [],
+        chart=chart,
+        status=status,
+        points=[points[subgroup] for subgroup in sorted(points)],
+        readings=readings,
+        events=[*islice(events, SHOWN_EVENTS)][::-1],
+        commands=commands[-SHOWN_EVENTS:],
+        rejections=[],
     )
-    is_thinned = total > len(readings)
-    # Thinning keeps the weakest readings, which would bend a probability plot and a lot's figures.
-    charted = [] if is_thinned else [s for s in readings if s.charted and not s.excluded]
-    content = detail.series(shown)
-    return content | {
-        "lots": [] if is_thinned else content["lots"],
-        "events": content["events"][-SHOWN_EVENTS:],
-        "thinned": total if is_thinned else None,
-        "restarts": baseline.restarts(shown),
-        "samples": [{"role": "period", **probability.plot(charted)}] if charted else [],
-        "incidents": [briefing.outline(incident, chart, archive) for incident in found],
+    sides = analysis.sides(period) if total <= JUDGED_READINGS else []
+    return detail.series(shown, analysis) | {
+        "thinned": total if total > len(readings) else None,
+        "samples": [
+            detail.describe_sample(side.readings, side.figures, side.settings)
+            | {"role": "suspect" if side.direction else "period", "name": side.name}
+            | {"tested": side.tested, "drawn": side in most_telling(sides)}
+            for side in sides
+        ],
+        "incidents": [briefing.describe(incident, analysis) for incident in incidents],
     }

@@ -1,11 +1,14 @@
 """The page as one file that needs no server and no network."""
 
 import re
+from contextlib import closing
 from graphlib import TopologicalSorter
 
+from agent.analysis.stream import StreamAnalysis
+from agent.monitor.settings import Settings
 from agent.store.history import Recent
+from agent.store.scratch import scratch_database
 from agent.web.page import assets, detail, trends
-from agent.web.page.briefing import RecentArchive
 from agent.web.page.summary import PAGE_SIZE
 
 # The only forms of `import` and `export` that the page's modules may use.
@@ -18,7 +21,10 @@ def render_report(streams: list[Recent], title: str) -> str:
     streams = sorted(streams, key=lambda recent: detail.entry_of(recent).rank())
     rows, data = [], []
     for i, recent in enumerate(streams):
-        content = detail.describe(recent, RecentArchive(recent))
+        status, settings = recent.status, Settings.of(recent.chart)
+        with closing(scratch_database([recent])) as db:
+            analysis = StreamAnalysis.stored(db, status.chart, status.stream, status, settings)
+            content = detail.describe(recent, analysis)
         search_text = detail.entry_of(recent).search_text
         trend = trends.trend(recent.points, recent.status)
         rows.append(content["summary"] | {"search_text": search_text, "trend": trend})

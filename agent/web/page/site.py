@@ -8,14 +8,14 @@ import flask
 from flask import request
 from werkzeug.exceptions import BadRequest, NotFound
 
+from agent.analysis.crosscheck import CrossCheck
+from agent.analysis.stream import StreamAnalysis
 from agent.errors import UserError
 from agent.live.status import AgentStatus
 from agent.store import files
 from agent.store.history import SHOWN_EVENTS, SHOWN_REJECTIONS, History
 from agent.store.records import StoredRejection
 from agent.web.page import assets, detail, listing, lotview, period
-from agent.web.page.archive import StoredArchive
-from agent.web.page.queries import PageHistory
 from agent.web.page.summary import Entry, is_just_resumed
 from agent.web.page.trends import Trends
 from agent.web.response import Response
@@ -48,7 +48,7 @@ class Site:
     def _lot(self) -> flask.Response:
         config = self._agent_status.config
         with files.reading(config.database) as db:
-            lot = lotview.describe(PageHistory(db), config, request.args.get("lot", ""))
+            lot = lotview.describe(db, config.charts, request.args.get("lot", ""))
         return self._json(lot)
 
     def _list(self) -> flask.Response:
@@ -83,16 +83,17 @@ class Site:
         if chart not in config.charts:
             return None
         status = self._agent_status.statuses.get((chart, name))
+        settings = config.charts[chart].for_stream(name)
         with files.reading(config.database) as db:
-            history = PageHistory(db)
-            archive = StoredArchive(history, config, chart, name)
+            analysis = StreamAnalysis.stored(db, chart, name, status)
             if status is None:
-                rejected = _since_retired(history, chart, name)
-                return detail.describe_rejected(archive.settings, rejected) if rejected else None
-            recent = history.recent(archive.settings, status)
-            content = detail.describe(recent, archive, query.get("incident", ""))
+                rejected = _since_retired(analysis.history, chart, name)
+                return detail.describe_rejected(settings, rejected) if rejected else None
+            recent = analysis.history.recent(settings, status)
+            crosscheck = CrossCheck(db, config.charts)
+            content = detail.describe(recent, analysis, crosscheck, query.get("incident", ""))
             content["summary"]["resumed"] = is_just_resumed(status, recent.commands)
-            return content | {"stored": history.extent(archive.key)}
+            return content
 
     def _period(self, query: Mapping[str, str]) -> dict[str, Any] | None:
         try:
@@ -104,9 +105,8 @@ class Site:
         if status is None or status.chart not in config.charts:
             return None
         with files.reading(config.database) as db:
-            history = PageHistory(db)
-            archive = StoredArchive(history, config, *names)
-            return period.describe(history, archive, status, archive.settings, bounds)
+            chart = config.charts[status.chart].for_stream(status.stream)
+            return period.describe(StreamAnalysis.stored(db, *names, status), status, chart, bounds)
 
     def _json(self, content: object, *notices: str) -> flask.Response:
         agent_status, now = self._agent_status, self._wall_clock()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from agent.config import ChartConfig
 from agent.monitor.events import Status
+from agent.monitor.rules import BOUNDS, Bound
 from agent.store.records import StoredCommand, StoredReading
 
 LATEST = 50
@@ -22,15 +23,12 @@ def latest(
     return [s for s in readings[-LATEST:] if s.charted and not s.excluded and s.received > fresh]
 
 
-def is_below(stored: StoredReading, limit: float | None) -> bool:
-    return limit is not None and not stored.reading.censored and stored.reading.value < limit
-
-
 def broken(specimens: Sequence[StoredReading], status: Status, chart: ChartConfig) -> str | None:
     """Words for specimens that must keep the stream from looking well, alarm or no alarm."""
-    limits = {"below the minimum": chart.minimum, "far below the baseline": _floor(status, chart)}
-    for words, limit in limits.items():
-        if count := sum(is_below(stored, limit) for stored in specimens):
+    limits = [(bound.phrase, bound, bound.limit(chart)) for bound in BOUNDS.values()]
+    limits.append(("far below the baseline", Bound("", "below", ""), _floor(status, chart)))
+    for words, bound, limit in limits:
+        if count := sum(bound.is_broken(limit, stored.reading) for stored in specimens):
             return f"{count} of the last {len(specimens)} specimens failed {words}"
     return None
 

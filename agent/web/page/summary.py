@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from agent.analysis import story
+from agent.analysis.grouping import most_urgent
 from agent.config import ChartConfig
 from agent.monitor.events import Status, figures
 from agent.monitor.rules import of_kind
 from agent.store.records import StoredCommand, StoredRejection
-from agent.web.page import story
-from agent.web.page.incidents import most_urgent
 
 PAGE_SIZE = 50
 

@@ -2,41 +2,32 @@
 
 import difflib
 import math
+import re
 import time
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
 
+from agent.analysis.grouping import seconds
+from agent.analysis.sentences import exact, rough
+from agent.analysis.stream import StreamAnalysis
 from agent.config import ChartConfig
 from agent.errors import UserError
+from agent.monitor.rules import ALARM_RULES, BOUNDS
+from agent.monitor.settings import Settings
 from agent.period import Period
+from agent.store.files import Database
 from agent.store.history import History
-from agent.web.page import glossary, story
-from agent.web.page.incidents import seconds
-from agent.web.record import plots, stretch, tables
-from agent.web.record.cases import select_cases
-from agent.web.record.excerpt import Excerpt, read_excerpt
+from agent.web.page import glossary
+from agent.web.record import plots, tables
+from agent.web.record.excerpt import Excerpt, readings_of
 from agent.web.record.scope import Scope
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'"
-
-_TERMS = (
-    "percentile",
-    "shape",
-    "scale",
-    "subgroup",
-    "baseline",
-    "limits",
-    "evidence",
-    "between_lots",
-    "spec_limit",
-    "minimum",
-    "run_out",
-)
 
 
 class Limits(NamedTuple):
@@ -54,23 +45,8 @@ class TooLarge(UserError):
     pass
 
 
-class _Section(NamedTuple):
-    """A stream's written part and its line in the summary. Its readings are then let go."""
-
-    name: str
-    html: Markup | None  # None if nothing happened there.
-    readings: int
-    lots: int
-    below_minimum: int | None
-    incidents: int
-    unanswered: int
-    edited: int
-    last: stretch.Standing | None
-    rules: set[str]
-
-
 def render_record(
-    history: History,
+    db: Database,
     scope: Scope,
     charts: Mapping[str, ChartConfig],
     shard: str | None,
@@ -81,50 +57,57 @@ def render_record(
 
     `charts` are used only for a stream whose settings are not stored.
     """
-    context = {"scope": scope, "when": scope.write_time}
-    sections = [_section(excerpt, context) for excerpt in _excerpts(history, charts, scope, limits)]
+    template = _templates().get_template
+    sections, rules, damaged = [], set[str](), set[str]()
+    # Each stream is written at once, so that its readings can be let go.
+    for number, excerpt in enumerate(_excerpts(db, charts, scope, limits)):
+        context = {"scope": scope, "excerpt": excerpt, "anchor": f"stream-{number}"}
+        context["configured"] = excerpt.history.names[0] in charts
+        sections.append([Markup(template(f"{n}.html").render(context)) for n in ("row", "stream")])
+        rules.update(rule for incident in excerpt.incidents.values() for rule in incident.rules)
+        damaged |= excerpt.history.passed_over
     if not sections:
-        raise _nothing_stored(history, scope)
-    rules = set[str]().union(*(section.rules for section in sections))
-    terms = [glossary.TERMS[key] for key in _TERMS]
-    terms += [term for rule, term in glossary.RULES.items() if rule in rules]
-    return (
-        _templates()
-        .get_template("record.html")
-        .generate(
-            context,
-            sections=sections,
-            terms=terms,
-            made=time.time(),
-            made_by=made_by,
-            version=version("weibull-agent"),
-            shard=shard,
-            damaged=sorted(history.passed_over),
-            policy=POLICY,
-        )
+        raise _nothing_stored(History(db), scope)
+    return template("record.html").generate(
+        scope=scope,
+        sections=sections,
+        terms=[*glossary.TERMS.values(), *(t for r, t in glossary.RULES.items() if r in rules)],
+        made=time.time(),
+        made_by=made_by,
+        version=version("weibull-agent"),
+        shard=shard,
+        damaged=sorted(damaged),
+        policy=POLICY,
     )
 
 
 def _excerpts(
-    history: History, charts: Mapping[str, ChartConfig], scope: Scope, limits: Limits | None
+    db: Database, charts: Mapping[str, ChartConfig], scope: Scope, limits: Limits | None
 ) -> Iterator[Excerpt]:
-    streams = history.streams() if scope.lot is None else history.lot_streams(scope.lot)
+    streams = History(db).streams() if scope.lot is None else History(db).lot_streams(scope.lot)
     chosen = [names for names in streams if names[: len(scope.names)] == scope.names]
     advice = "or run `weibull-agent report`, which has no limit"
     if limits and len(chosen) > limits.streams:
         raise TooLarge(f"The record would have {len(chosen)} streams. Choose one stream, {advice}.")
     count = 0
-    for names in sorted(chosen, key=tables.natural_order):
-        most = limits.readings - count + 1 if limits else None
-        excerpt = read_excerpt(history, streams[names], names, charts.get(names[0]), scope, most)
-        count += len(excerpt.readings)
+    for chart, stream in sorted(chosen, key=_natural_order):
+        today = Settings.of(charts[chart].for_stream(stream)) if chart in charts else None
+        analysis = StreamAnalysis.stored(db, chart, stream, settings=today)
+        readings = readings_of(analysis, scope, limits.readings - count + 1 if limits else None)
+        count += len(readings)
         if limits and count > limits.readings:
             raise TooLarge(
                 f"The record would have more than {limits.readings:,} readings. "
                 f"Choose a shorter period, {advice}."
             )
-        if excerpt.readings or scope.lot is None:
+        excerpt = Excerpt(analysis, scope, readings)
+        if scope.lot is None or excerpt.lots:
             yield excerpt
+
+
+def _natural_order(names: tuple[str, ...]) -> list[str]:
+    """So that rig2 comes before rig10."""
+    return [re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name.lower()) for name in names]
 
 
 def _nothing_stored(history: History, scope: Scope) -> NothingStored:
@@ -132,51 +115,9 @@ def _nothing_stored(history: History, scope: Scope) -> NothingStored:
     if scope.lot is not None:
         within = "" if scope.period == Period() else " in that period"
         return NothingStored(f"no reading of lot {scope.lot!r} is stored for {target}{within}")
-    stored = ["/".join(names) for names in history.streams()]
-    close = difflib.get_close_matches(
-        target, [*stored, *{name.split("/")[0] for name in stored}], 1
-    )
-    return NothingStored(f"nothing is stored for {target}" + "".join(f"; try {c}" for c in close))
-
-
-def _section(excerpt: Excerpt, context: dict[str, Any]) -> _Section:
-    scope, name = context["scope"], f"{excerpt.chart}/{excerpt.stream}"
-    cases = select_cases(excerpt, scope)
-    stretches = stretch.split(excerpt, cases, scope)
-    edits, others = tables.edits(excerpt), tables.other_events(excerpt, cases)
-    html = None
-    if stretches or cases or others or excerpt.rejections:
-        pieces = (
-            _templates()
-            .get_template("stream.html")
-            .generate(
-                context,
-                name=name,
-                excerpt=excerpt,
-                settings=tables.settings_table(excerpt),
-                stretches=stretches,
-                cases=cases,
-                edits=edits,
-                others=others,
-                plots=plots,
-            )
-        )
-        html = Markup("".join(pieces))
-    totals = [part.total for part in stretches if part.total]
-    below = [total.below_minimum for total in totals if total.below_minimum is not None]
-    standings = [part.standings[-1] for part in stretches if part.standings]
-    return _Section(
-        name,
-        html,
-        len(excerpt.readings),
-        len({stored.reading.lot for stored in excerpt.readings} - {None}),
-        sum(below) if below else None,
-        len(cases),
-        sum(not case.answered for case in cases),
-        sum(edit.stored.excluded or edit.stored.original is not None for edit in edits),
-        max(standings, key=lambda standing: standing.point.plotted.subgroup, default=None),
-        {rule for case in cases for rule in case.incident.rules},
-    )
+    stored = {name for names in history.streams() for name in (names[0], "/".join(names))}
+    close = "".join(f"; try {name}" for name in difflib.get_close_matches(target, stored, 1))
+    return NothingStored(f"nothing is stored for {target}{close}")
 
 
 @cache
@@ -188,14 +129,15 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals.update(plots=plots, tables=tables, RULES=ALARM_RULES, BOUNDS=BOUNDS)
     environment.filters |= {
-        "rough": _rough,
-        "exact": story.exact,
-        "measured": _measured,
+        "rough": lambda value, unit="": "–" if value is None else rough(value, unit, 4),
+        "exact": exact,
+        # A reading, without the digits that only a computer's arithmetic gave it.
+        "measured": lambda value, unit="": rough(value, unit, 7),
         "percent": _percent,
         "seconds": seconds,
-        "rule_name": lambda rule: glossary.RULES[rule].name if rule in glossary.RULES else rule,
-        "action_name": tables.action_name,
+        "in_words": tables.in_words,
         "subscript": lambda text: escape(text).replace("x_R", Markup("x<sub>R</sub>")),
         "css_string": _css_string,
     }
@@ -203,22 +145,11 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
-def _rough(value: float | None, unit: str = "") -> str:
-    return "–" if value is None or not math.isfinite(value) else story.rough(value, unit, 4)
-
-
-def _measured(value: float) -> str:
-    """A reading, without the digits that only a computer's arithmetic gave it."""
-    return story.rough(value, digits=7)
-
-
-def _percent(share: float) -> str:
+def _percent(share: float | None) -> str:
     """Never rounded to 0% or 100%, which would claim certainty."""
-    if math.isnan(share):
+    if share is None:
         return "–"
-    if share > 0.999:
-        return "> 99.9%"
-    return "< 0.001%" if share < 1e-5 else f"{100 * share:.3g}%"
+    return "> 99.9%" if share > 0.999 else "< 0.001%" if share < 1e-5 else f"{100 * share:.3g}%"
 
 
 def _css_string(text: str) -> Markup:

@@ -1,182 +1,130 @@
-"""The part of one stream's stored history that a record needs."""
+"""The part of one stream's history, and of its analysis, that belongs in a record."""
 
-import math
-from bisect import bisect_right
-from collections import Counter, deque
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
-from agent.config import ChartConfig
-from agent.config.chart import PriorConfig
+from agent.analysis import specimens
+from agent.analysis.incidents import EDITS, Incident
+from agent.analysis.periods import Side
+from agent.analysis.stream import StreamAnalysis
 from agent.monitor.settings import Settings
-from agent.store.history import History
 from agent.store.records import StoredCommand, StoredPoint, StoredReading
-from agent.web.page import incidents
-from agent.web.page.incidents import Incident
 from agent.web.record.scope import Scope
 
 SUBGROUPS_AROUND_A_LOT = 10
 
-_UPGRADED = (
-    "This stream began under a version that did not store its settings. For the time before "
-    "the upgrade, this record shows the settings that were found at the upgrade."
-)
-_NO_SETTINGS = "No settings are stored for this stream, so this record shows {}."
+
+@dataclass
+class Stretch:
+    """What one set of plots shows. After a change of unit or of R, numbers mean something else."""
+
+    settings: Settings  # Those at its end.
+    points: list[StoredPoint] = field(default_factory=list)
+    readings: list[StoredReading] = field(default_factory=list)
+    sides: list[Side] = field(default_factory=list)
 
 
-class SettingsHistory:
-    """A stream's settings through time, by the agent's clock."""
-
-    def __init__(self, changes: Sequence[tuple[float, ChartConfig]]) -> None:
-        self._changes = changes
-        self._times = [time for time, _ in changes]
-
-    def at(self, time: float) -> ChartConfig:
-        return self._changes[self._place(time)][1]
-
-    def between(self, first: float, last: float) -> Sequence[tuple[float, ChartConfig]]:
-        """Those in force at the first time, and each change up to the last."""
-        return self._changes[self._place(first) : self._place(last) + 1]
-
-    def _place(self, time: float) -> int:
-        return max(bisect_right(self._times, time) - 1, 0)
+def readings_of(analysis: StreamAnalysis, scope: Scope, most: int | None) -> list[StoredReading]:
+    history, period = analysis.history, scope.period
+    if scope.lot is None:
+        return list(islice(history.readings_between(history.key, period.start, period.end), most))
+    return [stored for stored in history.of_lot(scope.lot) if stored.time in period][:most]
 
 
-@dataclass(frozen=True)
 class Excerpt:
-    chart: str
-    stream: str
-    scope: Scope
-    readings: list[StoredReading]  # Of the period or the lot, in the order of the chart.
-    own_points: list[StoredPoint]  # Likewise.
-    points: list[StoredPoint]  # Those, and the points around a lot.
-    rejections: Counter[str]  # Of the period, by reason.
-    settings_in_force: Sequence[tuple[float, ChartConfig]]
-    notices: list[str]  # What the reader must know of gaps in the history.
-    # The rest is of the stream's whole history, since an answer may come long after the period.
-    settings: SettingsHistory
-    events: list[dict[str, Any]]
-    commands: list[StoredCommand]  # Only those that were applied.
-    incidents: list[Incident]
-    baseline_starts: list[int]
+    def __init__(
+        self, analysis: StreamAnalysis, scope: Scope, readings: list[StoredReading]
+    ) -> None:
+        history, period = analysis.history, scope.period
+        self.history, self.scope, self.readings = history, scope, readings
+        self.name = "/".join(history.names)
+        unmeasured = [
+            specimen
+            for specimen in specimens.unmeasured(history)
+            if specimen.tested in period and scope.lot in (None, specimen.lot)
+        ]
+        self.counts = specimens.count(readings, history.settings_at, unmeasured)
+        names = dict.fromkeys([*(s.reading.lot for s in readings), *(s.lot for s in unmeasured)])
+        self.lots = [lot for name in names if name is not None and (lot := analysis.lot(name))]
+        self.lot_changes = [c for c in history.lot_changes(history.key) if c["lot"] in names]
+        numbers = {stored.number for stored in readings}
+        # The subgroups that hold the readings.
+        self._subgroups = range(0)
+        if numbers:
+            self._subgroups = range(*map(history.subgroup_of, (min(numbers), max(numbers))))
+
+        incidents = analysis.incidents_of_tests(period)
+        if scope.lot is None:
+            self.sides = analysis.sides(period, readings)
+            self.points = list(history.points_between(history.key, period.start, period.end))
+        else:
+            self.sides = [lot.as_side() for lot in self.lots if lot.judged]
+            first, last, around = (
+                self._subgroups.start,
+                self._subgroups.stop,
+                SUBGROUPS_AROUND_A_LOT,
+            )
+            self.points = history.points_from(first - around, last + around) if numbers else []
+            incidents = [incident for incident in incidents if scope.lot in _lots_in(incident)]
+        self.incidents = dict(enumerate(incidents, 1))
+        self.incidents_of: defaultdict[str | None, list[int]] = defaultdict(list)
+        for number, incident in self.incidents.items():
+            for name in incident.lots:
+                self.incidents_of[name].append(number)
+        self.stretches = self._stretches()
+        self.edits = self._edits()
+        rejections = history.rejections(history.names) if scope.lot is None else ()
+        self.rejections = Counter(r.reason for r in rejections if r.time in period)
 
     def covers(self, time: float | None, subgroup: int | None) -> bool:
         """Whether something that happened at this time, after this subgroup, is in the record."""
-        if self.scope.lot is None and time is not None and time in self.scope.period:
-            return True
-        if subgroup is None or not (own := self.own_points):
-            return False
-        return own[0].plotted.subgroup <= subgroup < own[-1].plotted.subgroup
+        in_period = self.scope.lot is None and time is not None and time in self.scope.period
+        return in_period or subgroup in self._subgroups
+
+    @property
+    def deleted_before(self) -> float | None:
+        """The time of the oldest reading, if retention may have deleted some of the record's."""
+        history, scope = self.history, self.scope
+        oldest, extent = next(history.readings(history.key), None), history.extent(history.key)
+        if oldest is None or extent is None or oldest.number == 1:
+            return None
+        if scope.lot is None:
+            return extent[0] if scope.period.start <= extent[0] else None
+        return extent[0] if oldest in self.readings[:1] else None
+
+    def _stretches(self) -> list[Stretch]:
+        found: dict[tuple[str, float], Stretch] = {}
+
+        def under(settings: Settings) -> Stretch:
+            meaning = settings.unit, settings.design.reliability
+            found[meaning] = stretch = found.get(meaning) or Stretch(settings)
+            stretch.settings = settings
+            return stretch
+
+        for point in self.points:
+            under(self.history.settings_at(point.time)).points.append(point)
+        for side in self.sides:
+            under(side.settings).sides.append(side)
+        for stored in self.readings:
+            under(self.history.settings_at(stored.received)).readings.append(stored)
+        # The points around a lot may be from other settings.
+        return [one for one in found.values() if one.readings or self.scope.lot is None]
+
+    def _edits(self) -> list[tuple[StoredReading, list[StoredCommand]]]:
+        """Each of the readings that was ever excluded or corrected, whenever that was."""
+        commands = defaultdict(list)
+        for command in self.history.applied_commands:
+            if command.action in EDITS:
+                commands[command.reading].append(command)
+        return [
+            (stored, commands.get(stored.number, []))
+            for stored in self.readings
+            if stored.excluded or stored.original is not None or stored.number in commands
+        ]
 
 
-def read_excerpt(
-    history: History,
-    key: int,
-    names: tuple[str, str],
-    configured: ChartConfig | None,
-    scope: Scope,
-    most_readings: int | None,
-) -> Excerpt:
-    """`configured` is None for a chart that has left the configuration."""
-    period, rejections = scope.period, Counter[str]()
-    if scope.lot is None:
-        found = history.readings_between(key, period.start, period.end)
-        readings = list(islice(found, most_readings))
-        in_period = history.points_between(key, period.start, period.end)
-        points = own_points = list(islice(in_period, most_readings))
-        rejections.update(r.reason for r in history.rejections(names) if r.time in period)
-    else:
-        found = (stored for stored in history.lot_readings(key, scope.lot) if stored.time in period)
-        readings = list(islice(found, most_readings))
-        own_points, points = _lot_points(history, key, readings)
-
-    today = configured.for_stream(names[1]) if configured else ChartConfig(topic="none")
-    stored = [(c.time, _as_chart(c.settings)) for c in history.settings_changes(key)]
-    settings = SettingsHistory(stored or [(0.0, today)])
-    in_force = settings.between(*_received_between(readings, scope))
-    no_settings = _NO_SETTINGS.format("those of today" if configured else "the defaults")
-    notices = [_UPGRADED if stored else no_settings] if in_force[0][0] == 0 else []
-    events = list(history.events(key))
-    commands = [command for command in history.commands(names) if command.ok]
-    return Excerpt(
-        *names,
-        scope,
-        readings,
-        own_points,
-        points,
-        rejections,
-        in_force,
-        notices + _deleted(history, key, readings, scope),
-        settings,
-        events,
-        commands,
-        incidents.group(events, commands),
-        history.baseline_starts(key),
-    )
-
-
-def _lot_points(
-    history: History, key: int, readings: Sequence[StoredReading]
-) -> tuple[list[StoredPoint], list[StoredPoint]]:
-    """The points that hold readings of the lot; and those together with their neighbours."""
-    waiting = {stored.number for stored in readings if stored.charted and not stored.excluded}
-    times = [stored.time for stored in readings]
-    # A point has the time of its last reading, so none of the lot's is earlier than the lot.
-    first = next(history.points_between(key, min(times, default=math.inf), math.inf), None)
-    if first is None:
-        return [], []
-    own, shown, earliest, latest = [], [], min(times), max(times)
-    before = deque[StoredPoint](maxlen=SUBGROUPS_AROUND_A_LOT)
-    still_after = 0
-    start = first.plotted.subgroup - SUBGROUPS_AROUND_A_LOT
-    for point in history.points_numbered(key, start, 2**62):
-        # Some points from before the upgrade do not name their readings.
-        unnamed = not point.readings and earliest <= point.tested <= latest
-        if unnamed or not waiting.isdisjoint(point.readings):
-            waiting.difference_update(point.readings)
-            own.append(point)
-            shown += [*before, point]
-            before.clear()
-            still_after = SUBGROUPS_AROUND_A_LOT
-        elif still_after:
-            shown.append(point)
-            still_after -= 1
-        elif waiting:
-            before.append(point)
-        else:
-            break
-    return own, shown
-
-
-def _received_between(readings: Iterable[StoredReading], scope: Scope) -> tuple[float, float]:
-    """When the agent judged the readings, which is later than their period for a backlog."""
-    times = [stored.received for stored in readings] or [scope.period.start, scope.period.end]
-    return min(times), max(times)
-
-
-def _as_chart(settings: Settings) -> ChartConfig:
-    """Without validation: settings that were in force must be shown, whatever is allowed today."""
-    keys: dict[str, Any] = settings.keys()
-    if prior := settings.design.prior:
-        keys["prior"] = PriorConfig.model_construct(percentile=prior.percentile, shape=prior.shape)
-    return ChartConfig.model_construct(topic="none", **keys)
-
-
-def _deleted(
-    history: History, key: int, readings: Sequence[StoredReading], scope: Scope
-) -> list[str]:
-    """A notice if retention may have deleted some of what the record is about."""
-    oldest, extent = next(history.readings(key), None), history.extent(key)
-    if oldest is None or extent is None:
-        return ["No reading of this stream is stored any more."]
-    reaches_back = (
-        oldest in readings[:1] if scope.lot is not None else scope.period.start <= extent[0]
-    )
-    if oldest.number == 1 or not reaches_back:
-        return []
-    return [
-        f"Readings from before {scope.write_time(extent[0])} are no longer stored, because of "
-        "the retention setting. They are missing from this record."
-    ]
+def _lots_in(incident: Incident) -> Iterable[str | None]:
+    """Also those of an improvement, which it throws no doubt on."""
+    return {*incident.lots, *(tested.lot for span in incident.spans for tested in span.lots)}

@@ -6,12 +6,15 @@ from operator import attrgetter
 
 import numpy as np
 
-from agent.monitor.rules import STUCK, Direction, direction, names
+from agent.analysis import probability
+from agent.analysis.periods import most_telling
+from agent.analysis.runs import with_directions
+from agent.monitor.rules import BOUNDS, STUCK
+from agent.monitor.settings import Settings
 from agent.stats.design import Flags, Floats
-from agent.store.records import StoredPoint, StoredReading
-from agent.web.record.cases import Case
+from agent.store.records import StoredReading
+from agent.web.record.excerpt import Excerpt, Stretch
 from agent.web.record.scope import Scope
-from agent.web.record.stretch import Stretch
 from agent.web.record.svg import Axis, Plot, Tick, value_axis
 
 CHART_HEIGHT, EVIDENCE_HEIGHT, PROBABILITY_HEIGHT = 170, 120, 270
@@ -22,33 +25,33 @@ EVIDENCE_SHOWN_THRESHOLDS = 3
 FARTHEST_USUAL_LIMIT, FARTHEST_OTHER = 30.0, 1.4
 PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 90, 99)
 
-_INCIDENT = "Incident, with its number"
+_SAMPLE_SYMBOLS = ("dot", "cross", "square", "diamond")
 _MARKS = {"deterioration": ("down", "Alarm: worse"), "improvement": ("up", "Alarm: better")}
 
 
-def control_charts(stretch: Stretch, cases: Sequence[Case], scope: Scope) -> list[Plot]:
+def control_charts(excerpt: Excerpt, stretch: Stretch) -> list[Plot | None]:
     if not stretch.points:
         return []
-    charts = _ControlCharts(stretch, cases, scope)
-    plots = [charts.percentile(), charts.shape(), charts.evidence()]
-    return [plot for plot in plots if plot]
+    charts = _ControlCharts(excerpt, stretch)
+    return [charts.percentile(), charts.shape(), charts.evidence()]
 
 
 class _ControlCharts:
-    def __init__(self, stretch: Stretch, cases: Sequence[Case], scope: Scope) -> None:
-        self._stretch, self._cases, self._lot = stretch, cases, scope.lot
+    def __init__(self, excerpt: Excerpt, stretch: Stretch) -> None:
+        self._excerpt, self._stretch = excerpt, stretch
         self._points = points = stretch.points
         self._x = np.array([point.plotted.subgroup for point in points], float)
         self._training = self._column("training") > 0
         self._axis = _numbered_axis(
-            self._x, lambda i: (points[i].plotted.subgroup, points[i].tested), scope
+            self._x, lambda i: (points[i].plotted.subgroup, points[i].tested), excerpt.scope
         )
-        self._directions = _directions(points)
+        self._directions = [ways for _, ways in with_directions(points)]
 
     def percentile(self) -> Plot:
         settings = self._stretch.settings
-        title = f"x_R, the value that {100 * settings.reliability:.6g}% of parts exceed"
-        spec = np.array([s.spec_limit or math.nan for s in self._stretch.point_settings])
+        title = f"x_R, the value that {100 * settings.design.reliability:.6g}% of parts exceed"
+        each = (self._excerpt.history.settings_at(point.time) for point in self._points)
+        spec = np.array([settings.spec_limit or math.nan for settings in each])
         plot = self._chart(
             _with_unit(title, settings.unit), "percentile", "percentile_centre", spec
         )
@@ -98,14 +101,11 @@ class _ControlCharts:
         plot, x = Plot(title, self._axis, y, height), self._x
         for first, last in _runs(x, self._training):
             plot.band(first - 0.5, last + 0.5, "training", "Learning the baseline")
-        if self._lot is not None:
+        if self._excerpt.scope.lot is not None:
             own = {stored.number for stored in self._stretch.readings}
             for first, last in _runs(x, [not own.isdisjoint(p.readings) for p in self._points]):
                 plot.band(first - 0.5, last + 0.5, "lot", "This lot")
-        for case in self._cases:
-            for first, last in case.subgroups:
-                if first <= x[-1] and last >= x[0]:
-                    plot.band(first - 0.5, last + 0.5, "incident", _INCIDENT, str(case.number))
+        _shade_incidents(plot, self._excerpt, x, [max(p.readings, default=0) for p in self._points])
         return plot
 
     def _trace(self, plot: Plot, values: Floats, rules: Sequence[str]) -> None:
@@ -113,7 +113,7 @@ class _ControlCharts:
         if len(values) <= DOTS_UP_TO_POINTS:
             plot.points(self._x, values, "dot", "trace")
         for way, (symbol, meaning) in _MARKS.items():
-            marked = [i for i, ways in self._directions.items() if way in [*map(ways.get, rules)]]
+            marked = [i for i, ways in enumerate(self._directions) if way in map(ways.get, rules)]
             plot.points(self._x[marked], values[marked], symbol, way, meaning)
         stuck = [i for i, point in enumerate(self._points) if point.plotted.rules & STUCK]
         plot.points(self._x[stuck], values[stuck], "cross", "fault", "Stuck sensor")
@@ -123,32 +123,22 @@ class _ControlCharts:
         return np.array([figure(point) for point in self._points], float)
 
 
-def readings_plot(stretch: Stretch, cases: Sequence[Case], scope: Scope) -> Plot | None:
+def readings_plot(excerpt: Excerpt, stretch: Stretch) -> Plot | None:
     if not (readings := stretch.readings):
         return None
     x = np.arange(len(readings), dtype=float)  # In the chart's order, which late readings change.
     values = np.array([stored.reading.value for stored in readings])
     kinds = np.array([_kind(stored) for stored in readings])
-    limits = {
-        label: np.array([getattr(s, key) or math.nan for s in stretch.reading_settings])
-        for label, key in (("Spec", "spec_limit"), ("Min", "minimum"))
-    }
+    each = [_limits(excerpt.history.settings_at(stored.received)) for stored in readings]
+    limits = {label: np.array([one[label] for one in each]) for label in each[0]}
     # An excluded reading may be wrong by orders of magnitude. It is drawn at the edge.
     trusted = values if (kinds == "Excluded").all() else values[kinds != "Excluded"]
     y = _axis_near(np.r_[trusted, *limits.values()], values)
-    title = _with_unit("Readings", stretch.settings.unit)
-    plot = Plot(
-        title,
-        _numbered_axis(x, lambda i: (readings[i].number, readings[i].time), scope),
-        y,
-        CHART_HEIGHT,
-    )
-    numbers = np.array([stored.number for stored in readings])
-    for case in cases:
-        for first, last in _runs(x, np.isin(numbers, [s.number for s in case.readings])):
-            plot.band(first - 0.5, last + 0.5, "incident", _INCIDENT, str(case.number))
+    across = _numbered_axis(x, lambda i: (readings[i].number, readings[i].time), excerpt.scope)
+    plot = Plot(_with_unit("Readings", stretch.settings.unit), across, y, CHART_HEIGHT)
+    _shade_incidents(plot, excerpt, x, [stored.number for stored in readings])
     for label, limit in limits.items():
-        plot.line(*_steps(x, limit), label.lower(), label)
+        plot.line(*_steps(x, limit), _limit_style(label), label)
     for kind, symbol, style in (
         ("Failure", "dot", "trace"),
         ("Run-out", "arrow", "trace"),
@@ -161,33 +151,48 @@ def readings_plot(stretch: Stretch, cases: Sequence[Case], scope: Scope) -> Plot
 
 
 def probability_plot(stretch: Stretch) -> Plot | None:
-    if not (samples := [sample for sample in stretch.samples if sample.values]):
+    settings, reliability = stretch.settings, stretch.settings.design.reliability
+    sides = most_telling(stretch.sides)
+    drawn = [probability.plot(side.readings, side.figures, reliability) for side in sides]
+    if not (ranks := [rank for one in drawn for rank in one.rank]):
         return None
-    settings = stretch.settings
-    ranks = [rank for sample in samples for rank in sample.ranks]
-    limits = {"Spec": settings.spec_limit, "Min": settings.minimum}
-    values = [value for sample in samples for value in sample.values]
-    x = value_axis([*values, *filter(None, limits.values())], logarithmic=True)
-    y = _percent_axis(min(*ranks, 1 - settings.reliability) / 1.5, 1 - (1 - max(ranks)) / 2)
-    title = _with_unit(
-        "Weibull probability plot: share of parts that fail below a value", settings.unit
-    )
-    plot = Plot(title, x, y, PROBABILITY_HEIGHT)
-    ends = np.array([x.low, x.high])
-    plot.line(ends, [1 - settings.reliability] * 2, "centre", "x_R")
+    limits = {label: limit for label, limit in _limits(settings).items() if limit > 0}
+    values = [value for one in drawn for value in one.value]
+    fitted = [side.figures.percentile or math.nan for side in sides]
+    x = value_axis([*values, *limits.values(), *fitted], logarithmic=True)
+    y = _percent_axis(min(*ranks, 1 - reliability) / 1.5, 1 - (1 - max(ranks)) / 2)
+    title = "Share of parts that fail below a value, on Weibull paper"
+    plot = Plot(_with_unit(title, settings.unit), x, y, PROBABILITY_HEIGHT)
+    plot.line([x.low, x.high], [1 - reliability] * 2, "centre", "x_R")
     for label, limit in limits.items():
-        if limit:
-            plot.upright(limit, label.lower(), label)
-    for i, sample in enumerate(samples):
-        symbol = "cross" if sample.in_incident else ("dot", "square", "diamond")[i % 3]
-        style = "deterioration" if sample.in_incident else f"sample-{i % 3}"
-        if sample.shape and sample.scale:
-            shares = np.array([y.low, y.high])
-            with np.errstate(all="ignore"):
-                fitted = sample.scale * (-np.log1p(-shares)) ** (1 / sample.shape)
-            plot.line(fitted, shares, f"fit {style}")
-        plot.points(sample.values, sample.ranks, symbol, style, sample.name)
+        plot.upright(limit, _limit_style(label), label)
+    for side, one, symbol in zip(sides, drawn, _SAMPLE_SYMBOLS, strict=False):
+        style = f"sample-{symbol}"
+        plot.line(one.curve_value, one.curve_share, f"fit {style}")
+        number = f"{stretch.sides.index(side) + 1}. " * (len(sides) > 1)
+        plot.points(one.value, one.rank, symbol, style, number + side.name)
     return plot
+
+
+def _limits(settings: Settings) -> dict[str, float]:
+    """By their labels; NaN for one that is not set."""
+    bounds = {bound.title: bound.limit(settings) or math.nan for bound in BOUNDS.values()}
+    return {"Spec": settings.spec_limit or math.nan, **bounds}
+
+
+def _limit_style(label: str) -> str:
+    return "spec" if label == "Spec" else "bound"
+
+
+def _shade_incidents(plot: Plot, excerpt: Excerpt, x: Floats, readings: Sequence[int]) -> None:
+    """`readings` has a reading's number for each place in `x`."""
+    numbers = np.array(readings)
+    for label, incident in excerpt.incidents.items():
+        touched = np.isin(numbers, [specimen.reading or -1 for specimen in incident.specimens])
+        for span in incident.spans:
+            touched |= (span.first <= numbers) & (numbers <= (span.last or math.inf))
+        for first, last in _runs(x, touched):
+            plot.band(first - 0.5, last + 0.5, "incident", "Incident, with its number", str(label))
 
 
 def _kind(stored: StoredReading) -> str:
@@ -198,16 +203,6 @@ def _kind(stored: StoredReading) -> str:
     if not stored.charted:
         return "Not charted"
     return "Run-out" if stored.reading.censored else "Failure"
-
-
-def _directions(points: Sequence[StoredPoint]) -> dict[int, dict[str, Direction]]:
-    """The active rules and their directions, by the place of each point that has any."""
-    found: dict[int, dict[str, Direction]] = {}
-    for i, stored in enumerate(points):
-        if rules := stored.plotted.rules:
-            before = found.get(i - 1, {})
-            found[i] = {r: direction(r, stored.plotted.point, before.get(r)) for r in names(rules)}
-    return found
 
 
 def _numbered_axis(x: Floats, describe: Callable[[int], tuple[int, float]], scope: Scope) -> Axis:

@@ -29,8 +29,6 @@ class Scope:
         return f"{self.local(seconds):%Y-%m-%d %H:%M}"
 
     def write_exact_time(self, seconds: float) -> str:
-        """With seconds if there are any, and the offset, which daylight saving changes."""
+        """With seconds if there are any, and the zone's name, which daylight saving changes."""
         moment = self.local(seconds)
-        offset = f"UTC{moment:%z}"
-        clock = f"{moment:%H:%M:%S}".removesuffix(":00")
-        return f"{moment:%Y-%m-%d} {clock} {f'{offset[:6]}:{offset[6:8]}'.removesuffix('+00:00')}"
+        return f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(":00") + f" {moment:%Z}"

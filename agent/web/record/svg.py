@@ -9,7 +9,7 @@ from markupsafe import Markup, escape
 
 from agent.stats.design import Floats
 
-WIDTH, LEFT, RIGHT, TOP, BOTTOM = 700, 56, 44, 14, 30
+WIDTH, LEFT, RIGHT, TOP, BOTTOM = 700, 56, 52, 14, 30
 LOGARITHMIC_FROM_RATIO = 50
 MARGIN = 0.06  # Around the values, as a share of their range.
 LABEL_HEIGHT = 10

@@ -1,23 +1,22 @@
-"""The record's tables of settings, of edited readings, and of other events."""
+"""The record's settings and other events, in words for a reader who never saw the configuration."""
 
-import re
-from collections import defaultdict
-from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from agent.config import ChartConfig
-from agent.config.chart import PriorConfig
-from agent.store.records import StoredCommand, StoredReading
-from agent.web.page.incidents import seconds
-from agent.web.page.story import exact
-from agent.web.record.cases import Case
+from agent.analysis.grouping import seconds
+from agent.analysis.incidents import EDITS
+from agent.analysis.sentences import Sentence, exact, from_message
+from agent.monitor.rules import BOUNDS
+from agent.monitor.settings import Settings
+from agent.stats.design import Prior
+from agent.store.records import StoredCommand
 from agent.web.record.excerpt import Excerpt
 
-EDITS = ("exclude", "include", "correct")
-
-_ACTIONS = {
+# An action, a key or a value that is not listed is written as it is, with spaces.
+_WORDS = {
     "acknowledge": "Acknowledged",
     "resume": "Resumed the chart",
+    "accept": "Accepted the readings as normal",
     "rebaseline": "Began a new baseline",
     "train": "Trained on past readings",
     "pause": "Paused",
@@ -26,102 +25,97 @@ _ACTIONS = {
     "exclude": "Excluded",
     "include": "Included again",
     "correct": "Corrected",
+    "release": "Released",
+    "reject": "Rejected",
+    "unpaused": "The pause ended",
+    "reliability": "Reliability R",
+    "subgroup_size": "Readings in a subgroup",
+    "training_subgroups": "Subgroups for the baseline",
+    "alpha": "False alarm rate α",
+    "carry_subgroups": "Subgroups carried on",
+    "variation": "Variation between lots",
+    "latch": "Alarms stay until resumed",
+    "spec_limit": "Specification of x_R",
+    "spec_confidence": "Confidence for a verdict",
+    "spec_only": "No alarms for a change",
 }
-_EVENTS = {"warning": "Warning", "error": "Error", "reconfigured": "Settings changed"}
-
-
-class SettingsTable(NamedTuple):
-    first: dict[str, str]  # At the start of the record.
-    changes: list[tuple[float, str]]
-
-
-class Edit(NamedTuple):
-    stored: StoredReading
-    unit: str
-    commands: list[StoredCommand]
+_VALUES = {
+    "paper": "as published by Erto and others",
+    "learn": "learnt",
+    "auto": "as the readings show",
+    "weibull": "always Weibull",
+}
+_LIMITS = ("spec_limit", *(bound.key for bound in BOUNDS.values()))
 
 
 class OtherEvent(NamedTuple):
     time: float
     what: str
     by: str
-    text: str
+    text: Sentence
 
 
-def action_name(command: StoredCommand) -> str:
-    return _ACTIONS.get(command.action, command.action)
+def in_words(name: str) -> str:
+    return _WORDS.get(name) or name.replace("_", " ").capitalize()
 
 
-def settings_table(excerpt: Excerpt) -> SettingsTable:
-    [(_, first), *later] = excerpt.settings_in_force
-    before, changes = _describe(first), []
-    for time, settings in later:
-        after = _describe(settings)
-        changed = [
-            f"{key} from {before[key]} to {value}"
-            for key, value in after.items()
-            if before.get(key, value) != value
-        ]
-        if changed:
-            changes.append((time, "; ".join(changed)))
-        before = after
-    return SettingsTable(_describe(first), changes)
+def settings_shown(settings: Settings) -> dict[str, str]:
+    """Every key that is set. That a limit is not set is worth saying too."""
+    keys = [key for key, value in settings.keys().items() if value not in (None, "")]
+    return {in_words(key): _value(settings, key) for key in (*keys, *_LIMITS)}
 
 
-def _describe(chart: ChartConfig) -> dict[str, str]:
-    """The keys that bear on the points and alarms, as the configuration writes them."""
-    keys = ["method", "reliability", "subgroup_size", "training_subgroups", "alpha"]
-    keys += ["variation"] if chart.method == "continuous" else ["carry_subgroups"]
-    keys += ["prior", "unit", "minimum", "spec_limit", "latch"]
-    keys += ["spec_confidence", "spec_only"] if chart.spec_limit else []
-    return {key: _setting(getattr(chart, key)) for key in keys}
+def settings_changes(excerpt: Excerpt) -> tuple[Settings, list[tuple[float, str]]]:
+    """The settings at the start, and each later change with its time.
+
+    They go by when the agent judged the readings, which for a backlog is after their period.
+    """
+    history, period = excerpt.history, excerpt.scope.period
+    times = [stored.received for stored in excerpt.readings] or [period.start]
+    first, last, changes = min(times), max(times), []
+    for (*_, old), (time, _, new) in pairwise(history.settings):
+        if first < time and (time <= last or excerpt.covers(time, None)) and new != old:
+            told = (
+                f"{in_words(key)} from {_value(old, key)} to {_value(new, key)}."
+                for key in new.differences(old)
+            )
+            ending = "" if new.keeps_baseline_of(old) else " The baseline could not be kept."
+            changes.append((time, " ".join(told) + ending))
+    return history.settings_at(first), changes
 
 
-def _setting(value: object) -> str:
-    if value is None or value == "":
-        return "none"
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return exact(value)
-    if isinstance(value, PriorConfig):
-        return f"x_R {value.percentile:g}, β {value.shape[0]:g} to {value.shape[1]:g}"
-    return str(value)
-
-
-def edits(excerpt: Excerpt) -> list[Edit]:
-    """Each of the record's readings that was ever excluded or corrected, whenever that was."""
-    commands: dict[int | None, list[StoredCommand]] = defaultdict(list)
-    for command in excerpt.commands:
-        if command.action in EDITS:
-            commands[command.reading].append(command)
-    return [
-        Edit(stored, excerpt.settings.at(stored.received).unit, commands.get(stored.number, []))
-        for stored in excerpt.readings
-        if stored.excluded or stored.original is not None or stored.number in commands
-    ]
-
-
-def other_events(excerpt: Excerpt, cases: Sequence[Case]) -> list[OtherEvent]:
-    """The commands that neither answered an incident nor edited a reading, and the warnings."""
-    told = {command for case in cases for command in case.incident.commands}
-    # An answer to an incident of another period matters only if it came between these points.
-    answers = {command for incident in excerpt.incidents for command in incident.commands}
+def other_events(excerpt: Excerpt) -> list[OtherEvent]:
+    """The warnings, and the commands that stand nowhere else in the record."""
+    told = {command for incident in excerpt.incidents.values() for command in incident.answers}
     others = [
-        OtherEvent(command.time, action_name(command), command.by, command.note)
-        for command in excerpt.commands
+        OtherEvent(command.time, action_name(command), command.by, [command.note])
+        for command in excerpt.history.applied_commands
         if command.action not in EDITS
         and command not in told
-        and excerpt.covers(None if command in answers else command.time, command.subgroup)
+        # An answer to an incident of another period matters only if it came among these readings.
+        and excerpt.covers(None if command.incident else command.time, command.subgroup)
     ]
     others += [
-        OtherEvent(seconds(event["time"]), _EVENTS[event["event"]], "", event["message"])
-        for event in excerpt.events
-        if event["event"] in _EVENTS and excerpt.covers(seconds(event["time"]), event["subgroup"])
+        OtherEvent(time, in_words(event["event"]), "", from_message(event["message"]))
+        for event in excerpt.history.events(excerpt.history.key)
+        if event["event"] in ("warning", "error", "unpaused")
+        and excerpt.covers(time := seconds(event["time"]), event["subgroup"])
     ]
     return sorted(others, key=lambda event: event.time)
 
 
-def natural_order(names: tuple[str, ...]) -> list[str]:
-    """So that rig2 comes before rig10."""
-    return [re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name.lower()) for name in names]
+def action_name(command: StoredCommand) -> str:
+    lot = getattr(command, "lot", None)
+    subject = f" reading {command.reading}" if command.reading else f" lot {lot}" if lot else ""
+    return in_words(command.action) + subject
+
+
+def _value(settings: Settings, key: str) -> str:
+    value = settings.keys()[key]
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return exact(value, settings.unit if key in (*_LIMITS, "inspected_every") else "")
+    if isinstance(value, Prior):
+        return f"x_R {value.percentile:g}, β {value.shape[0]:g} to {value.shape[1]:g}"
+    return "none" if value in (None, "") else _VALUES.get(str(value), str(value))

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from agent.errors import UserError
 from agent.store import files
-from agent.store.history import History
 from agent.web.record.document import Limits, NothingStored, TooLarge, render_record
 from agent.web.record.scope import Scope
 
@@ -56,7 +55,7 @@ def make(job: Job) -> tuple[HTTPStatus, str]:
     try:
         with files.reading(job.database) as db:
             # The running daemon has stored each stream's settings, so no chart is needed.
-            html = render_record(History(db), job.scope, {}, job.shard, job.made_by, job.limits)
+            html = render_record(db, job.scope, {}, job.shard, job.made_by, job.limits)
     except NothingStored as error:
         return HTTPStatus.NOT_FOUND, str(error)
     except TooLarge as error:
