@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from werkzeug.datastructures import MultiDict
+
 from agent.config import Config
 from agent.monitor.events import Status
 from agent.pauses import with_pauses
@@ -25,11 +27,14 @@ def latest_rejections(history: History, limit: int) -> Rejections:
     return {(r.chart, r.stream): r for r in with_pauses(history.latest_rejections(limit))}
 
 
-def entries(statuses: list[Status], rejections: Rejections, now: float) -> Iterator[Entry]:
-    unknown = dict(rejections)
-    for status in statuses:
-        yield Entry.of(status, unknown.pop((status.chart, status.stream), None))
-    for names, rejection in unknown.items():
+def entries(
+    statuses: list[Status], rejections: Rejections, config: Config, now: float
+) -> Iterator[Entry]:
+    unknown = {names: r for names, r in rejections.items() if r.chart in config.charts}
+    for status in with_pauses(statuses):
+        if status.chart in config.charts:
+            yield Entry.of(status, unknown.pop((status.chart, status.stream), None))
+    for names, rejection in with_pauses(unknown.items()):
         if now - rejection.time < UNKNOWN_NAME_SECONDS:
             yield Entry(*names, None, rejection)
 
@@ -41,7 +46,7 @@ class Listing:
     """
 
     def __init__(
-        self, everything: Callable[[], Iterator[Entry]], config: Config, query: Mapping[str, str]
+        self, everything: Callable[[], Iterator[Entry]], config: Config, query: MultiDict[str, str]
     ) -> None:
         self._everything, self._config, self._query = everything, config, query
         self._state, self._words = query.get("state"), query.get("q", "").lower().split()
@@ -55,7 +60,7 @@ class Listing:
 
     def page(self, describe: Callable[[Entry], dict[str, Any]]) -> dict[str, Any]:
         pages = max(math.ceil(self._found / PAGE_SIZE), 1)
-        page = min(_page_number(self._query.get("page", "")), pages)
+        page = min(max(self._query.get("page", 1, int), 1), pages)
         first = heapq.nsmallest(page * PAGE_SIZE, self._matching(), key=self._rank_by_rig)
         rows = []
         for entry in with_pauses(first[(page - 1) * PAGE_SIZE :]):
@@ -80,7 +85,7 @@ class Listing:
         return {"counts": self._counts, "found": self._found, "topics": topics}
 
     def _survey(self) -> None:
-        for entry in self._charted():
+        for entry in self._everything():
             self._counts[entry.state] += 1
             if rig := self._rig(entry):
                 self._parts[rig] += 1
@@ -105,20 +110,10 @@ class Listing:
         chart = self._config.charts[entry.chart]
         return None if entry.part(chart) is None else (entry.chart, chart.rig_of(entry.stream))
 
-    def _charted(self) -> Iterator[Entry]:
-        return (e for e in with_pauses(self._everything()) if e.chart in self._config.charts)
-
     def _matching(self) -> Iterator[Entry]:
-        return filter(self._matches, self._charted())
+        return filter(self._matches, self._everything())
 
     def _matches(self, entry: Entry) -> bool:
         if self._state and entry.state != self._state:
             return False
         return not self._words or all(word in entry.search_text for word in self._words)
-
-
-def _page_number(text: str) -> int:
-    try:
-        return max(int(text), 1)
-    except ValueError:
-        return 1

@@ -12,10 +12,11 @@ from agent.analysis.crosscheck import CrossCheck
 from agent.analysis.stream import StreamAnalysis
 from agent.errors import UserError
 from agent.live.status import AgentStatus
+from agent.period import Period
 from agent.store import files
 from agent.store.history import SHOWN_EVENTS, SHOWN_REJECTIONS, History
 from agent.store.records import StoredRejection
-from agent.web.page import assets, detail, listing, lotview, period
+from agent.web.page import assets, detail, handover, listing, lotview, period
 from agent.web.page.summary import Entry, is_just_resumed
 from agent.web.page.trends import Trends
 from agent.web.response import Response
@@ -44,6 +45,15 @@ class Site:
         routes.get("/api/stream", endpoint="stream")(lambda: self._json(self._stream(request.args)))
         routes.get("/api/period", endpoint="period")(lambda: self._json(self._period(request.args)))
         routes.get("/api/lot")(self._lot)
+        routes.get("/api/handover")(self._handover)
+
+    def _handover(self) -> flask.Response:
+        config, now = self._agent_status.config, self._wall_clock()
+        hours = 24 if request.args.get("hours") == "24" else 8
+        with files.reading(config.database) as db:
+            rejections = listing.latest_rejections(History(db), config.max_streams)
+            entries = list(listing.entries(self._agent_status.streams(), rejections, config, now))
+            return self._json(handover.describe(db, config, entries, Period(now - 3600 * hours)))
 
     def _lot(self) -> flask.Response:
         config = self._agent_status.config
@@ -52,20 +62,18 @@ class Site:
         return self._json(lot)
 
     def _list(self) -> flask.Response:
-        config, query = self._agent_status.config, request.args
+        config = self._agent_status.config
         try:
             with files.reading(config.database) as db:
                 rejections = listing.latest_rejections(History(db), config.max_streams)
-                return self._json(self._listed(query, rejections, History(db)))
+                return self._json(self._listed(rejections, History(db)))
         except UserError as error:  # The alarms are in memory, and must still be shown.
             notice = f"Trends and rejected messages cannot be shown: {error}"
-            return self._json(self._listed(query, {}, None), notice)
+            return self._json(self._listed({}, None), notice)
 
-    def _listed(
-        self, query: Mapping[str, str], rejections: listing.Rejections, history: History | None
-    ) -> dict[str, Any]:
+    def _listed(self, rejections: listing.Rejections, history: History | None) -> dict[str, Any]:
         config, statuses = self._agent_status.config, self._agent_status.streams()
-        now = self._wall_clock()
+        now, query = self._wall_clock(), request.args
 
         def describe(entry: Entry) -> dict[str, Any]:
             chart = config.charts[entry.chart].for_stream(entry.stream)
@@ -74,7 +82,9 @@ class Site:
                 line |= self._trends.describe(history, entry.status, chart)
             return line
 
-        found = listing.Listing(lambda: listing.entries(statuses, rejections, now), config, query)
+        found = listing.Listing(
+            lambda: listing.entries(statuses, rejections, config, now), config, query
+        )
         return found.wall(describe) if query.get("view") == "wall" else found.page(describe)
 
     def _stream(self, query: Mapping[str, str]) -> dict[str, Any] | None:

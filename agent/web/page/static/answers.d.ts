@@ -161,7 +161,8 @@ interface Reading {
   censored: boolean;
   charted: boolean;
   excluded: boolean;
-  weak?: boolean;
+  /** The rule of a specimen that is beyond a limit, or that raised an alarm. */
+  broken?: string | null;
   original?: number | null;
   lot?: string | null;
   id?: string | null;
@@ -185,14 +186,30 @@ interface Points extends Record<PointFigure, number[]> {
   rules: Record<number, Record<string, Direction>>;
 }
 
-interface Sample {
+/** What a set of readings shows. */
+interface Judgement {
+  verdict: Verdict;
+  percentile: Figure;
+  percentile_lower_bound: Figure;
+  /** Which fit was used, in plain words. */
+  fit: string;
+  warnings: string[];
+  /** Only of a plain Weibull, as `scale` is. */
+  shape: Figure;
+  scale: Figure;
+}
+
+interface Sample extends Judgement {
   role: "baseline" | "suspect" | "period";
   first?: number;
   last?: number;
   count: number;
   run_outs: number;
-  shape: number | null;
-  scale: number;
+  /** A period has a sample for each side of a change. */
+  name?: string;
+  tested?: [first: number, last: number];
+  drawn?: boolean;
+  curve: { value: number[]; share: number[] };
   number: number[];
   value: number[];
   rank: number[];
@@ -202,7 +219,7 @@ interface SpecimenFigures {
   specimens: number;
   weakest: Figure;
   strongest: Figure;
-  below_spec: number;
+  below_spec: Figure;
   /** How many specimens broke each rule's bound. */
   [rule: string]: Untyped;
 }
@@ -269,7 +286,9 @@ interface Incident {
   last_subgroup: number | null;
   start: { time: number | null; subgroup: number };
   rules: Record<string, Direction>;
-  unanswered?: boolean;
+  active: Record<string, Direction>;
+  /** It ended by itself while it needed an answer. */
+  unanswered: boolean;
   happened: Sentence[];
   stands: Sentence[];
   hold: Hold | null;
@@ -287,7 +306,7 @@ interface Stream {
   training_readings: number;
   samples: Sample[];
   specimens?: SpecimenFigures;
-  lots: (SpecimenFigures & { lot: string; status?: LotStatus; verdict: Verdict })[];
+  lots: (SpecimenFigures & LotStanding & Judgement)[];
   suspect_lots?: LotStanding[];
   /** Which fit gave the figures for the specification. */
   fit?: string | null;
@@ -300,20 +319,22 @@ interface Stream {
   thinned?: number | null;
 }
 
+type Extreme = { value: number; number: number; id: string | null } | null;
+
 /** A lot on one stream. */
-interface TestedLot extends StreamName {
+interface TestedLot extends LotStanding, Judgement {
+  /** Each bound's limit by its key, and how many specimens broke it by its rule. */
+  [name: string]: Untyped;
   unit: string;
-  minimum: number | null;
   spec_limit: number | null;
   first: number;
   last: number;
   specimens: number;
   run_outs: number;
   excluded: number;
-  below_minimum: number;
-  below_spec: number;
-  weakest: { value: number; number: number; id: string | null } | null;
-  percentile: Figure;
+  below_spec: Figure;
+  weakest: Extreme;
+  strongest: Extreme;
   usual: { low: number; median: number; high: number } | null;
   change: Figure;
   level: string | null;
@@ -334,17 +355,13 @@ interface Excerpt<Item> {
   more: number;
 }
 
-interface HandedIncident
-  extends StreamName,
-    Pick<Incident, "id" | "direction" | "headline" | "raised" | "ended" | "happened" | "answers"> {
-  lots: Excerpt<string>;
-}
+type HandedIncident = Incident & StreamName & { acknowledged: boolean };
 
 interface Handover {
-  hours: number;
   counts: Listing["counts"];
-  unanswered: Excerpt<HandedIncident>;
-  happened: Excerpt<HandedIncident>;
+  incidents: HandedIncident[];
+  /** Streams whose incidents are left out. */
+  more_streams: number;
   lots: Excerpt<LotStanding>;
   paused: Excerpt<Summary & { pause: Pause }>;
   rejected: Excerpt<Summary>;

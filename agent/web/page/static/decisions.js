@@ -4,7 +4,7 @@ import { actionButton } from "./actions.js";
 import { openDialog } from "./dialog.js";
 import { h, onClick } from "./dom.js";
 import { lotLink, namedStreamLink } from "./prose.js";
-import { count, localTimes, shortMoment, UNKNOWN } from "./words.js";
+import { count, localTimes, shortMoment } from "./words.js";
 
 /** @type {Record<LotStatus, [tone: string, words: string]>} */
 const STATUSES = {
@@ -13,7 +13,6 @@ const STATUSES = {
   released: ["ok", "✓ Released"],
   rejected: ["deterioration", "✖ Rejected"],
 };
-const VERDICTS = { met: "Met", not_met: "Not met", not_proven: "Not proven" };
 const SHOWN_GROUNDS = 2;
 
 /** @param {LotStatus} status */
@@ -22,20 +21,38 @@ export function statusBadge(status) {
   return h(`span.badge.${tone}`, words);
 }
 
-/** @param {Verdict} verdict */
-export function verdictWords(verdict) {
-  return verdict ? VERDICTS[verdict] : UNKNOWN;
+/**
+ * Release and Reject. A person can decide on any lot, and can reverse an earlier decision.
+ * @param {LotStanding} standing
+ */
+export function decisionButtons({ chart, stream, lot, status }) {
+  const about = { "data-lot": JSON.stringify({ chart, stream, lot }) };
+  return h(
+    "div.buttons",
+    status !== "released" && actionButton("release", null, false, about),
+    status !== "rejected" && actionButton("reject", null, false, about),
+  );
 }
 
 /**
- * Release and Reject. An earlier decision can be reversed, and a clear lot can still be rejected.
- * @param {StreamName & {lot: string, status: LotStatus}} standing
+ * Why a lot has its status: who decided, and what made it suspect.
+ * @param {LotStanding} standing
  */
-function decisionButtons({ chart, stream, lot, status }) {
-  const about = { "data-lot": JSON.stringify({ chart, stream, lot }) };
+export function statusStory(standing) {
+  const { status, by, note, time, grounds } = standing;
+  const when = time && shortMoment(Date.parse(time) / 1000);
   return [
-    (status === "suspect" || status === "rejected") && actionButton("release", null, false, about),
-    status !== "rejected" && actionButton("reject", null, false, about),
+    grounds.length > 0 &&
+      h("div", h("strong", status === "suspect" ? `Suspect since ${when}. ` : "It was suspect. "), groundsOf(standing)),
+    by &&
+      status !== "suspect" &&
+      h(
+        "div.answer",
+        h("strong", h("bdi", by)),
+        ` ${status === "clear" ? "cleared" : status} it`,
+        note && [": ", h("q", note)],
+        h("span.hint", ` ${when}`),
+      ),
   ];
 }
 
@@ -58,7 +75,7 @@ export function waitingLots(lots, ofPlant) {
         groundsOf(standing),
         standing.time && h("span.time", ` Since ${shortMoment(Date.parse(standing.time) / 1000)}.`),
       ),
-      h("div.buttons", decisionButtons(standing)),
+      decisionButtons(standing),
     ),
   );
 }

@@ -7,7 +7,7 @@ import { answerLine } from "./incident.js";
 import { backLink, lotLink, namedStreamLink, pauseWords, prose, streamKey } from "./prose.js";
 import { source } from "./source.js";
 import { ALL_STATES, badge, STATES } from "./states.js";
-import { minuteOf, shortMoment, timeSpan } from "./words.js";
+import { count, minuteOf, shortMoment, timeSpan } from "./words.js";
 
 const HANDOVER_HOURS = [8, 24];
 const HANDOVER_REFRESH_MILLISECONDS = 10000;
@@ -15,11 +15,16 @@ const HANDOVER_REFRESH_MILLISECONDS = 10000;
 /** @param {Query} query @returns {View<Handover>} */
 export function handoverView(query) {
   const root = h("div.handover");
+  const hours = HANDOVER_HOURS.find((each) => String(each) === query.hours) ?? HANDOVER_HOURS[0];
   onClick(root, "[data-print]", () => print());
 
   /** @param {Handover} content @param {number} now */
   function render(content, now) {
-    const { hours, lots, paused, rejected, commands } = content;
+    const { lots, paused, rejected, commands } = content;
+    /** @param {HandedIncident} incident */
+    const waits = ({ ended, acknowledged, unanswered }) => unanswered || (ended == null && !acknowledged);
+    const unanswered = { shown: content.incidents.filter(waits), more: 0 };
+    const others = { shown: content.incidents.filter((incident) => !waits(incident)), more: 0 };
     /** @param {number} each */
     const choice = (each) =>
       h("a", { href: source.link({ view: "handover", hours: each }), "aria-current": each === hours }, `${each} hours`);
@@ -41,11 +46,16 @@ export function handoverView(query) {
         ),
       ),
       h("div.chips", h("span.hint", "Streams now:"), present(counts).length ? counts : "none"),
-      section("unanswered", "Needs an answer", content.unanswered, incidentEntries, "Nothing is unanswered."),
+      content.more_streams > 0 &&
+        h(
+          "div.callout.warning",
+          `⚠ The incidents of ${count(content.more_streams, "more stream")} are left out. See the list of streams.`,
+        ),
+      section("unanswered", "Needs an answer", unanswered, incidentEntries, "Nothing is unanswered."),
       section("waiting", "Lots that wait for a decision", lots, (shown) => waitingLots(shown, true), "No lot waits."),
       section("paused", "Paused", paused, (shown) => shown.map(pauseEntry), "Nothing is paused."),
       section("unread", "Messages that give no reading", rejected, (shown) => shown.map(rejectionEntry)),
-      section("happened", "Other incidents", content.happened, incidentEntries, `None in these ${hours} hours.`),
+      section("happened", "Other incidents", others, incidentEntries, `None in these ${hours} hours.`),
       section("done", "Other actions", commands, (shown) => shown.map(commandEntry)),
     );
   }
@@ -53,7 +63,7 @@ export function handoverView(query) {
   return {
     root,
     render,
-    fetch: () => source.ask("handover", { hours: query.hours }),
+    fetch: () => source.ask("handover", { hours }),
     title: () => "Handover",
     refreshMilliseconds: HANDOVER_REFRESH_MILLISECONDS,
   };
@@ -80,9 +90,9 @@ function section(name, title, { shown, more }, entries, nothing) {
 /** @param {HandedIncident[]} incidents */
 function incidentEntries(incidents) {
   return incidents.map((incident) => {
-    const { id, direction, raised, ended, lots } = incident;
+    const { id, direction, raised, ended, hold } = incident;
     const when = ended == null ? `since ${shortMoment(raised)}, still open` : timeSpan(raised, ended);
-    const named = lots.shown.map((lot, i) => [i > 0 && ", ", lotLink(lot)]);
+    const named = (hold?.lots ?? []).map(({ lot, status }, i) => [i > 0 && ", ", lotLink(lot), ` (${status})`]);
     return h(
       "div.entry",
       { "data-key": streamKey(incident) + id },
@@ -91,7 +101,7 @@ function incidentEntries(incidents) {
         "div",
         h(`strong.toned.${direction}`, `${STATES[direction][0]} ${incident.headline}. `),
         prose(incident.happened),
-        named.length > 0 && ["Lots: ", named, lots.more > 0 && ` and ${lots.more} more`, "."],
+        named.length > 0 && ["Lots: ", named, hold?.more ? ` and ${hold.more} more` : null, "."],
         incident.answers.map(answerLine),
       ),
     );

@@ -35,7 +35,7 @@ export function incidentCard(incident, data, now) {
         part("Lots", hold && holdList(hold, new Map(Object.entries(verdict?.weak_lots ?? {})))),
         part("Rig or material?", verdict && verdictLines(verdict)),
         part("Answers", incident.answers.map(answerLine)),
-        part("Rules", ruleList(incident, data.summary)),
+        part("Rules", ruleList(incident)),
       ),
       source.live && (open ? nextSteps(incident, data) : unanswered && lateSteps()),
     ),
@@ -136,10 +136,9 @@ function lateSteps() {
 /**
  * The rules of an open incident that are active now, apart from those that have ended.
  * @param {Incident} incident
- * @param {Summary} summary
  */
-function ruleList({ rules, ended }, { alarms }) {
-  const lasting = ended == null ? Object.keys(rules).filter((rule) => alarms.some((alarm) => alarm.rule === rule)) : [];
+function ruleList({ rules, active }) {
+  const lasting = Object.keys(active);
   const over = Object.keys(rules).filter((rule) => !lasting.includes(rule));
   /** @param {string} name @param {string[]} names */
   const group = (name, names) =>

@@ -1,17 +1,18 @@
 // The view of one lot: its specimens on every stream that tested it.
 
 import { extent, known, present } from "./arrays.js";
+import { decisionButtons, statusBadge, statusStory } from "./decisions.js";
 import { h, show } from "./dom.js";
 import { linkMoment, recordLink } from "./period.js";
 import { isNear, rem, scaleFor } from "./plots.js";
-import { backLink, lotLink, prose, streamKey, streamLink, streamName, xR } from "./prose.js";
+import { backLink, lotLink, namedStreamLink, prose, streamKey, streamLink, streamName, xR } from "./prose.js";
+import { boundsOf } from "./rules.js";
 import { readingRows } from "./samples.js";
 import { source } from "./source.js";
-import { badge } from "./states.js";
 import { readingsTable } from "./tables.js";
 import { term } from "./terms.js";
 import { tile } from "./tiles.js";
-import { amount, count, MOST_DIGITS, number, signedPercent, timeSpan, UNKNOWN } from "./words.js";
+import { amount, count, MOST_DIGITS, number, signedPercent, timeSpan, UNKNOWN, verdictWords } from "./words.js";
 
 /** @type {Record<string, [State, string]>} */
 const LEVELS = {
@@ -42,6 +43,7 @@ export function lotView({ lot }) {
       heading,
       h(
         "div.callouts",
+        lotStanding(streams),
         streams.length ? h(`div.callout.lead.${conclusion.tone}`, prose(conclusion.sentences)) : missing,
       ),
       streams.map((stream) => lotCard(stream, root.clientWidth)),
@@ -59,16 +61,29 @@ export function lotView({ lot }) {
   return { root, render, fetch: () => source.ask("lot", { lot }), title: () => `Lot ${lot}` };
 }
 
+/**
+ * A lot that is clear on one stream must not look so while another holds it.
+ * @param {TestedLot[]} streams
+ */
+function lotStanding(streams) {
+  /** @param {LotStatus} status @param {string} tone @param {string} words @param {string} advice */
+  const callout = (status, tone, words, advice) => {
+    const links = streams.filter((one) => one.status === status).map((one, i) => [i > 0 && ", ", namedStreamLink(one)]);
+    return links.length > 0 && h(`div.callout.lead.${tone}`, h("strong.toned", words), " on ", links, `. ${advice}`);
+  };
+  return [
+    callout("rejected", "deterioration", "✖ Rejected", "Do not ship it."),
+    callout("suspect", "suspect", "◆ Suspect", "Hold it until someone releases or rejects it."),
+  ];
+}
+
 /** @param {TestedLot} entry @param {number} width */
 function lotCard(entry, width) {
-  const { unit, usual, weakest, minimum, spec_limit: spec } = entry;
-  /** @param {number} below @param {string} tone */
-  const standing = (below, tone) => (below ? [`${below} below`, tone] : [entry.specimens ? "None below" : UNKNOWN]);
-  /** @param {Child} name @param {Figure} limit @param {number} below @param {string} tone */
-  const limitTile = (name, limit, below, tone) => {
-    const [words, marked] = standing(below, tone);
-    return limit != null && tile(name, words, amount(limit, unit, MOST_DIGITS), marked);
-  };
+  const { unit, usual, spec_limit: spec, verdict } = entry;
+  const bounds = boundsOf(entry);
+  /** @param {string} name @param {Extreme} one */
+  const extremeTile = (name, one) =>
+    tile(name, amount(one?.value, unit, 6), one && present([`reading ${one.number}`, one.id]).join(", "));
   const others = [
     entry.run_outs > 0 && count(entry.run_outs, "run-out"),
     entry.excluded > 0 && `${entry.excluded} excluded`,
@@ -80,13 +95,15 @@ function lotCard(entry, width) {
     h(
       "div.heading",
       h("h2", h("a", { href: streamLink(entry) }, streamName(entry))),
-      lotBadge(entry),
+      statusBadge(entry.status),
       h(
         "span.hint",
         `Chart ${entry.chart} · `,
         h("a", { href: streamLink(entry, period) }, `tested ${timeSpan(entry.first, entry.last)}`),
       ),
+      decisionButtons(entry),
     ),
+    statusStory(entry),
     entry.unmeasured.map((sentence) => h("p.toned.deterioration", "▼ ", prose([sentence]))),
     h(
       "div.tiles",
@@ -94,24 +111,45 @@ function lotCard(entry, width) {
       tile(
         "Against its baseline",
         usual && entry.change != null ? signedPercent(entry.change) : UNKNOWN,
-        usual ? `usually about ${amount(usual.median, unit, 3)}` : "no baseline yet",
+        usual
+          ? [
+              h(
+                "div.level",
+                LEVELS[entry.level ?? ""]?.[1] ?? (entry.level ? "No clear difference" : "Cannot compare"),
+              ),
+              `usually about ${amount(usual.median, unit, 3)}`,
+            ]
+          : "no baseline yet",
         LEVELS[entry.level ?? ""]?.[0],
       ),
-      tile(
-        "Weakest",
-        amount(weakest?.value, unit, 6),
-        weakest && present([`reading ${weakest.number}`, weakest.id]).join(", "),
-      ),
-      limitTile(term("minimum"), minimum, entry.below_minimum, "deterioration"),
-      limitTile(term("spec_limit"), spec, entry.below_spec, "warning"),
-      entry.percentile != null &&
+      extremeTile("Weakest", entry.weakest),
+      bounds.some(({ side }) => side === "above") && extremeTile("Strongest", entry.strongest),
+      bounds.map(({ key, rule, side, limit }) =>
         tile(
-          [term("percentile", xR()), " of this lot"],
-          amount(entry.percentile, unit, 3),
-          "a rough estimate",
-          entry.percentile < (spec ?? 0) && "warning",
+          [term(key), ` of ${amount(limit, unit, MOST_DIGITS)}`],
+          `${entry[rule] || "None"} ${side}`,
+          null,
+          entry[rule] > 0 && "deterioration",
+        ),
+      ),
+      spec != null &&
+        tile(
+          [term("spec_limit"), ` of ${amount(spec, unit, MOST_DIGITS)}`],
+          verdictWords(verdict),
+          [
+            entry.percentile != null &&
+              h("div", term("percentile", xR()), ` is about ${amount(entry.percentile, unit, 3)}`),
+            entry.below_spec ? `${count(entry.below_spec, "specimen")} below` : null,
+          ],
+          verdict === "not_met" ? "deterioration" : Boolean(entry.below_spec) && "warning",
         ),
     ),
+    spec != null &&
+      h(
+        "p.hint",
+        entry.fit,
+        entry.warnings.map((warning) => ` ⚠ ${warning}`),
+      ),
     entry.readings.number && lotStrip(entry, Math.max(width - rem(2), rem(15))),
     entry.readings.number &&
       h(
@@ -122,29 +160,18 @@ function lotCard(entry, width) {
   );
 }
 
-/** @param {TestedLot} entry */
-function lotBadge({ level, below_minimum: below, below_spec: belowSpec, unmeasured, readings }) {
-  if (below) return badge("deterioration", "Below the minimum");
-  if (level === "weak" || level === "scattered") return badge(...LEVELS[level]);
-  if (unmeasured.length || readings.weak?.some(Boolean)) return badge("deterioration", "Very weak specimen");
-  if (level === "strong") return badge(...LEVELS.strong);
-  if (!level) return badge("training", "Cannot compare");
-  return belowSpec
-    ? h("span.badge.warning", "⚠ Specimens below the spec")
-    : h("span.badge.training", "No clear difference");
-}
-
 /**
  * The specimens along a line of values, over the range that is usual for the stream.
  * @param {TestedLot} entry
  * @param {number} width
  */
-function lotStrip({ readings, usual, unit, minimum, spec_limit: spec }, width) {
+function lotStrip(entry, width) {
+  const { readings, usual, unit, spec_limit: spec } = entry;
   const rows = readingRows({ readings }).filter((row) => !row.excluded);
   const values = known([rows.map((row) => row.value), usual ? [usual.low, usual.high] : []]);
   if (!values.length) return null;
   const limits = [
-    { name: "Minimum", limit: minimum ?? NaN, tone: "deterioration" },
+    ...boundsOf(entry).map(({ title, limit }) => ({ name: title, limit, tone: "deterioration" })),
     { name: "Spec", limit: spec ?? NaN, tone: "rejected" },
   ].filter(({ limit }) => isNear(limit, values));
   const [low, high] = extent([...values, ...limits.map(({ limit }) => limit)]);
@@ -161,7 +188,7 @@ function lotStrip({ readings, usual, unit, minimum, spec_limit: spec }, width) {
     const y = top + 0.5 * line + ((i * 0.618) % 1) * 2 * line;
     const tip = h("title", `Reading ${row.number}: ${amount(row.value, unit, MOST_DIGITS)}`);
     if (row.censored) return h("path.run-out", { d: `M${x(row.value)},${y - 4}l8,4l-8,4z` }, tip);
-    return h(row.weak ? "circle.weak" : "circle", { cx: x(row.value), cy: y, r: 0.25 * line }, tip);
+    return h(row.broken ? "circle.weak" : "circle", { cx: x(row.value), cy: y, r: 0.25 * line }, tip);
   };
   const ticks = [
     low,
@@ -180,9 +207,9 @@ function lotStrip({ readings, usual, unit, minimum, spec_limit: spec }, width) {
     usual && h("rect", { x: x(usual.low), width: x(usual.high) - x(usual.low), y: top, height: bottom - top, rx: 4 }),
     usual && h("line.median", { x1: x(usual.median), x2: x(usual.median), y1: top, y2: bottom }),
     h("line", { x1: 0, x2: width, y1: bottom, y2: bottom }),
-    limits.map(({ name, limit, tone }, i) => [
-      h(`line.limit.${tone}`, { x1: x(limit), x2: x(limit), y1: (1.1 + i) * line, y2: bottom }),
-      text(limit, (0.9 + i) * line, name, tone),
+    limits.map(({ name, limit, tone }) => [
+      h(`line.limit.${tone}`, { x1: x(limit), x2: x(limit), y1: (name === "Spec" ? 2.1 : 1.1) * line, y2: bottom }),
+      text(limit, (name === "Spec" ? 1.9 : 0.9) * line, name, tone),
     ]),
     rows.map(dot),
     ticks.map((value) => text(value, bottom + 1.1 * line, amount(value, unit, 3))),

@@ -24,6 +24,14 @@ export function ruleOf(rule) {
 }
 
 /**
+ * Whether a specimen that broke this rule was too strong, and not too weak.
+ * @param {string | Nothing} rule
+ */
+export function isUpperLimit(rule) {
+  return ruleOf(rule || "").bound?.side === "above";
+}
+
+/**
  * The limits on one specimen that these settings set, such as the minimum.
  * @param {Record<string, Untyped>} settings
  * @returns {(Bound & {rule: string, limit: number})[]}

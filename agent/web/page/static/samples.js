@@ -1,6 +1,7 @@
 // The plots of the readings themselves: by number or time, and on Weibull paper.
 
 import { extent, known, present } from "./arrays.js";
+import { h } from "./dom.js";
 import {
   axis,
   colour,
@@ -15,10 +16,22 @@ import {
   timeAxis,
   upright,
 } from "./plots.js";
-import { boundsOf } from "./rules.js";
+import { xR } from "./prose.js";
+import { boundsOf, isUpperLimit, ruleOf } from "./rules.js";
 import { shiftTone } from "./states.js";
 import { term } from "./terms.js";
-import { amount, count, exactMoment, MOST_DIGITS, moment, number, percent, shorten } from "./words.js";
+import {
+  amount,
+  count,
+  exactMoment,
+  MOST_DIGITS,
+  moment,
+  number,
+  percent,
+  shorten,
+  timeSpan,
+  verdictWords,
+} from "./words.js";
 
 const MOST_LOT_LINES = 12;
 const CROWDED_FROM = 1000;
@@ -30,6 +43,7 @@ const READING_KINDS = {
   excluded: { name: "Excluded", tone: "muted", symbol: "x", size: 0.6 },
   corrected: { name: "Corrected", tone: "note", symbol: "diamond", size: 0.55 },
   weak: { name: "Too weak", tone: "deterioration", symbol: "triangle-down", size: 0.75 },
+  high: { name: "Too high", tone: "deterioration", symbol: "triangle-up", size: 0.75 },
 };
 const PAPER_PERCENTS = [0.0001, 0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 90, 99.9];
 
@@ -46,18 +60,18 @@ export function readingRows({ readings }) {
 }
 
 /** @param {Reading} reading */
-export function readingKind({ excluded, charted, censored, original, weak }) {
+export function readingKind({ excluded, charted, censored, original, broken }) {
   if (excluded) return "excluded";
-  if (weak) return "weak";
+  if (broken) return isUpperLimit(broken) ? "high" : "weak";
   if (!charted) return "uncharted";
   if (original != null) return "corrected";
   return censored ? "runOut" : "reading";
 }
 
 /** @param {Reading} reading */
-export function readingRemarks({ excluded, charted, censored, original, weak }) {
+export function readingRemarks({ excluded, charted, censored, original, broken }) {
   return present([
-    weak && "too weak",
+    broken && (ruleOf(broken).bound?.phrase ?? "too weak"),
     censored && "run-out",
     !charted && "not charted",
     original != null && `corrected from ${number(original, MOST_DIGITS)}`,
@@ -150,12 +164,13 @@ function weibullHeight(share) {
 }
 
 /** @param {Stream} data */
-export function probabilityFigure({ samples, summary, settings }) {
+export function probabilityFigure({ samples: all, summary, settings }) {
+  const samples = all.filter(({ drawn }) => drawn !== false);
   const target = weibullHeight(1 - settings.reliability);
   const heights = [target, ...samples.flatMap(({ rank }) => rank.map(weibullHeight))];
   const ends = extent(heights);
   /** @type {Untyped[]} */
-  const traces = samples.flatMap((sample) => sampleTraces(sample, summary, ends));
+  const traces = samples.flatMap((sample) => sampleTraces(sample, summary));
   const [low, high] = extent(known(traces.map(({ x }) => x)));
   traces.push(limitLines({ spec_limit: settings.spec_limit }, [low, high], (limit) => [[limit, limit], ends]));
   const across = { type: "line", xref: "paper", x0: 0, x1: 1, y0: target, y1: target, layer: "below" };
@@ -173,8 +188,8 @@ export function probabilityFigure({ samples, summary, settings }) {
   return { traces, layout };
 }
 
-/** @param {Sample} sample @param {Summary} summary @param {number[]} heights */
-function sampleTraces(sample, summary, heights) {
+/** @param {Sample} sample @param {Summary} summary */
+function sampleTraces(sample, summary) {
   const suspect = sample.role === "suspect";
   const [tone, symbol] = suspect ? [shiftTone(summary), "diamond-open"] : ["series", "circle"];
   const hovertext = sample.value.map((value, i) =>
@@ -183,21 +198,35 @@ function sampleTraces(sample, summary, heights) {
       `Median rank ${percent(sample.rank[i])}`,
     ),
   );
-  const name = sample.first ? `Subgroups ${sample.first}–${sample.last}` : "Readings";
+  const name = sample.name ?? `Subgroups ${sample.first}–${sample.last}`;
   const more = { name, showlegend: true, hoverinfo: "text", hovertext, customdata: sample.number };
   const dots = marks(sample.value, sample.rank.map(weibullHeight), tone, symbol, 0.38, more);
-  if (sample.shape == null) return [dots];
-  const fitted = heights.map((height) => sample.scale * Math.exp(height / (sample.shape ?? 1)));
-  return [line(fitted, heights, tone, { width: 1 }, { name: `${sample.role} fit` }), dots];
+  const { value, share } = sample.curve;
+  return [line(value, share.map(weibullHeight), tone, { width: 1.2 }, { name: `${sample.role} fit` }), dots];
 }
 
 /** @param {Sample} sample @param {string} unit */
 export function fitCaption(sample, unit) {
-  const size = count(sample.count, "reading") + (sample.run_outs ? `, ${count(sample.run_outs, "run-out")}` : "");
-  const fit =
-    sample.shape == null
-      ? "too few distinct failures for a fit"
-      : [term("shape", "β"), ` ${number(sample.shape, 3)}, `, term("scale", "scale"), ` ${amount(sample.scale, unit)}`];
-  const role = { suspect: "◇ Behind the alarm", baseline: "● Baseline", period: "● This period" }[sample.role];
-  return [`${role} (${size}): `, fit, "."];
+  const { role, shape, scale, percentile, tested } = sample;
+  const facts = [
+    count(sample.count, "reading"),
+    sample.run_outs > 0 && count(sample.run_outs, "run-out"),
+    tested?.[0] && timeSpan(...tested),
+  ];
+  const sign = sample.drawn === false ? "" : role === "suspect" ? "◇ " : "● ";
+  const name = sample.name ?? (role === "suspect" ? "Behind the alarm" : "Baseline");
+  return [
+    h("strong", sign, name),
+    ` (${present(facts).join(", ")}). `,
+    percentile == null ? "Too few distinct failures for a fit. " : [xR(), ` is about ${amount(percentile, unit, 3)}. `],
+    sample.name && sample.verdict && `Specification: ${verdictWords(sample.verdict)}. `,
+    `${sample.fit} `,
+    shape != null && [
+      term("shape", "β"),
+      ` ${number(shape, 3)}, `,
+      term("scale", "scale"),
+      ` ${amount(scale, unit)}. `,
+    ],
+    sample.warnings.map((warning) => h("span.toned.warning", `⚠ ${warning} `)),
+  ];
 }

@@ -1,14 +1,14 @@
 // A stream's readings, lots, events and rejections as tables, the newest first.
 
 import { present } from "./arrays.js";
-import { statusBadge, verdictWords } from "./decisions.js";
+import { statusBadge } from "./decisions.js";
 import { h, table } from "./dom.js";
 import { lotLink } from "./prose.js";
 import { boundsOf, ruleName } from "./rules.js";
 import { readingKind, readingRemarks, readingRows } from "./samples.js";
 import { source } from "./source.js";
 import { badge } from "./states.js";
-import { amount, count, localTimes, MOST_DIGITS, moment, number, UNKNOWN } from "./words.js";
+import { amount, count, localTimes, MOST_DIGITS, moment, number, UNKNOWN, verdictWords } from "./words.js";
 
 const LISTED_READINGS = 100;
 
@@ -99,7 +99,7 @@ export function lotsTable({ lots, summary, settings }) {
 function limitStanding(figures, settings) {
   const broken = boundsOf(settings).filter(({ rule }) => figures[rule]);
   if (broken.length)
-    return broken.map(({ rule, phrase }) => h("div.toned.deterioration", `▼ ${figures[rule]} ${phrase}`));
+    return broken.map(({ rule, phrase }) => h("div.toned.deterioration", `${figures[rule]} ${phrase}`));
   return figures.below_spec ? h("div.toned.warning", `⚠ ${figures.below_spec} below the spec`) : "none";
 }
 

@@ -3,7 +3,7 @@
 import { present } from "./arrays.js";
 import { h } from "./dom.js";
 import { pauseWords, xR } from "./prose.js";
-import { boundsOf, entryFor, ruleOf } from "./rules.js";
+import { boundsOf, entryFor, isUpperLimit, ruleOf } from "./rules.js";
 import { source } from "./source.js";
 import { isBadNews } from "./states.js";
 import { term } from "./terms.js";
@@ -82,7 +82,7 @@ function specificationTile({ summary, settings, fit }) {
 
 /** @param {Alarm} alarm */
 function isTooWeak({ rule }) {
-  return ruleOf(rule).kind === "specimen" && ruleOf(rule).bound?.side !== "above";
+  return ruleOf(rule).kind === "specimen" && !isUpperLimit(rule);
 }
 
 /**
@@ -103,7 +103,7 @@ function specimenTile({ summary, settings, specimens }, side) {
     `${low ? "Weakest" : "Strongest"} of the last ${specimens.specimens}`,
     amount(value, summary.unit, SPECIMEN_DIGITS),
     limits,
-    bad ? "deterioration" : low && specimens.below_spec > 0 && "warning",
+    bad ? "deterioration" : low && Boolean(specimens.below_spec) && "warning",
   );
 }
 

@@ -56,6 +56,11 @@ export function signedPercent(change) {
   return `${change < 0 ? "−" : "+"}${size < 9.5 ? size.toFixed(1) : number(Math.round(size))}%`;
 }
 
+/** @param {Verdict} verdict */
+export function verdictWords(verdict) {
+  return verdict ? { met: "Met", not_met: "Not met", not_proven: "Not proven" }[verdict] : UNKNOWN;
+}
+
 /** @param {number} n @param {string} noun */
 export function count(n, noun) {
   return `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
