@@ -9,12 +9,14 @@ from agent.cli.options import Callback, config_file
 from agent.config import ChartConfig, load_config
 from agent.config.loading import chart_from
 from agent.errors import UserError
+from agent.monitor.rules import BOUNDS
 
 DEFAULT_CHART = "default"
 
 _SETTINGS: dict[str, Any] = {
     "--method": click.Choice(["continuous", "paper"]),
     "--variation": click.Choice(["learn", "none"]),
+    "--distribution": click.Choice(["auto", "weibull"]),
     "--reliability": float,
     "--subgroup-size": int,
     "--training-subgroups": int,
@@ -35,6 +37,15 @@ def chart_options(function: Callback) -> Callback:
     """Add the options whose values `chosen_chart` takes."""
     for option in reversed(_OPTIONS):
         function = option(function)
+    return function
+
+
+def reading_options(function: Callback) -> Callback:
+    """Add the keys that only real readings need. `chosen_chart` takes these too."""
+    limits = dict.fromkeys(["spec_limit", *(bound.key for bound in BOUNDS.values())], float)
+    for key, kind in reversed({**limits, "inspected_every": float, "unit": str}.items()):
+        flag = "--" + key.replace("_", "-")
+        function = click.option(flag, type=kind, help="As in the file.")(function)
     return function
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from agent.cli import options
-from agent.cli.chart_options import chart_options, chosen_chart
+from agent.cli.chart_options import chart_options, chosen_chart, reading_options
 from agent.cli.replay_output import WRITERS, Recorder
 from agent.cli.table_options import TableSource, table_options
 from agent.config import ChartConfig
@@ -24,9 +24,7 @@ SUMMARY_LINES = 20
 @click.command("replay")
 @table_options
 @chart_options
-@click.option("--spec-limit", type=float, help="As in the file.")
-@click.option("--minimum", type=float, help="As in the file.")
-@click.option("--unit", help="As in the file.")
+@reading_options
 @click.option("--format", "style", type=click.Choice(list(WRITERS)), default="table")
 @click.option(
     "--plot",

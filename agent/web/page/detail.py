@@ -10,7 +10,6 @@ from agent.analysis.crosscheck import CrossCheck
 from agent.analysis.grouping import CHANGE_RULES, SPECIMEN_RULES
 from agent.analysis.lots import LotJudgement
 from agent.analysis.runs import runs, with_directions
-from agent.analysis.sentences import from_message
 from agent.analysis.specimens import Counts, count
 from agent.analysis.stream import StreamAnalysis
 from agent.analysis.verdicts import Figures
@@ -86,12 +85,8 @@ def series(shown: Recent, analysis: StreamAnalysis) -> dict[str, Any]:
         "readings": reading_columns(shown.readings, shown.events, analysis.history),
         "restarts": analysis.history.restarts,
         "lots": [describe_lot(lot) for lot in with_pauses(lots) if lot],
-        "events": [
-            {name: event.get(name) for name in _EVENT_FIELDS}
-            | {"sentence": from_message(event["message"])}
-            for event in shown.events
-        ],
-        "commands": [c._asdict() | {"sentence": from_message(c.message)} for c in shown.commands],
+        "events": [{name: event.get(name) for name in _EVENT_FIELDS} for event in shown.events],
+        "commands": [command._asdict() for command in shown.commands],
     }
 
 
@@ -112,9 +107,7 @@ def reading_columns(
         return next(beyond, alarmed.get((stored.number, reading.value)))
 
     rules = [None if stored.excluded else broken(stored) for stored in with_pauses(readings)]
-    weak = [bool(rule) and (rule not in BOUNDS or BOUNDS[rule].side == "below") for rule in rules]
-    marks = {"broken": rules, "weak": weak} if any(rules) else {}
-    return _columns(readings, _READING_COLUMNS) | marks
+    return _columns(readings, _READING_COLUMNS) | ({"broken": rules} if any(rules) else {})
 
 
 def describe_counts(counts: Counts) -> dict[str, Any]:

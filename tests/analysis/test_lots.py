@@ -8,8 +8,8 @@ from agent.mqtt.message import Message
 from agent.readings import Reading
 from agent.store.records import StoredReading
 from bench.attribution import Case, verdicts
+from tests.analysis.test_incidents import healthy, text
 from tests.daemon.plant import reading
-from tests.web.test_incidents import healthy, text
 from tests.web.watched import Watched, as_lot, in_lots
 
 OTHER_TEST = {"bend": {"topic": "bend/{rig}", "lot": "/lot"}}

@@ -3,7 +3,7 @@
 import pytest
 
 from agent.web.page import period
-from tests.web.test_incidents import healthy
+from tests.analysis.test_incidents import healthy
 from tests.web.watched import Watched
 
 NOVEMBER, HOUR = 1.7e9, 3600

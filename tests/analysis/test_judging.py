@@ -1,0 +1,99 @@
+"""A lot and a period are judged on their own readings, and an incident follows its readings."""
+
+import pytest
+
+from agent.analysis.stream import StreamAnalysis
+from agent.period import Period
+from tests.analysis.test_agreement import incidents_in, record_of
+from tests.analysis.test_incidents import healthy, text
+from tests.web.watched import Watched, as_lot, in_lots
+
+
+@pytest.fixture
+def plant(running, tmp_path):
+    """Its x_R is 307."""
+    chart = {"method": "continuous", "lot": "/lot", "minimum": 100, "spec_limit": 200}
+    plant = running(Watched(tmp_path, **chart))
+    plant.feed("a", in_lots(healthy(40)))
+    return plant
+
+
+def analysis(plant):
+    return StreamAnalysis.stored(plant.store.db, "fibre", "a")
+
+
+def test_a_lot_is_not_swayed_by_the_lots_beside_it(plant):
+    for lot, factor, subgroups in ("half", 0.5, 2), ("after", 1, 6), ("next", 0.5, 8):
+        plant.feed("a", as_lot(healthy(subgroups, factor), lot))
+        if lot == "after":
+            alone = analysis(plant).lot(lot).figures.describe()
+    verdicts = [analysis(plant).lot(lot).verdict for lot in ("L9", "half", "after", "next")]
+    assert verdicts == ["met", "not_met", "met", "not_met"]
+    assert analysis(plant).lot("after").figures.describe() == alone
+    assert record_of(plant, Period(), "after").row("fibre/a")[5] == "Met"
+
+
+def test_a_period_is_judged_on_each_side_of_a_change(plant):
+    plant.feed("a", healthy(8, 0.55))
+    plant.command("resume")
+    repaired = plant.time + 0.5
+    plant.feed("a", healthy(30))
+    sides = analysis(plant).sides(Period())
+    assert [(side.name, side.figures.verdict) for side in sides] == [
+        ("Before the change", "met"),
+        ("While weaker", "not_met"),
+        ("After the change", "met"),
+    ]
+    assert [len(side.readings) for side in sides] == pytest.approx([200, 40, 150], abs=3)
+    assert [side.figures.percentile for side in sides] == pytest.approx([307, 169, 307], rel=0.08)
+    [later] = analysis(plant).sides(Period(repaired))
+    assert later.figures.describe() == sides[-1].figures.describe()
+    record = record_of(plant, Period())
+    assert record.row("fibre/a")[5].startswith("Not met")
+    assert all(side.figures.fit.replace("x_R", "xR") in record.text for side in sides)
+
+
+@pytest.mark.parametrize("specimens", [0, 2])
+def test_a_night_in_which_no_subgroup_ended_holds_the_open_incident(plant, specimens):
+    plant.feed("a", as_lot(healthy(4, 0.7), "bad"))
+    plant.wait(3600)
+    night = Period(plant.time, plant.time + 3600)
+    for value in healthy(1, 0.7)[:specimens]:
+        plant.feed("a", value)
+    plant.wait(7200)
+    plant.command("resume")
+    [lots] = incidents_in(record_of(plant, night)).values()
+    assert lots[-1] == "bad"
+    assert not incidents_in(record_of(plant, Period(plant.time + 1)))
+
+
+@pytest.mark.parametrize(
+    ("value", "words"), [(60, "failed at 60 (corrected)"), (440, "then corrected to 440")]
+)
+def test_an_incident_gives_a_corrected_reading_as_it_is_now(plant, value, words):
+    plant.feed("a", {"value": 44, "lot": "X"})
+    plant.command("correct", reading=201, value=value)
+    incident = plant.stream("a")["incidents"][-1]
+    assert words in text(incident["happened"])
+    assert words in record_of(plant, Period()).text
+    assert "44;" not in text(incident["happened"] + incident["stands"])
+
+
+def test_an_alarm_that_has_ended_is_not_among_the_active_ones(plant):
+    plant.feed("a", [*healthy(4, 0.7), 90])
+    plant.command("acknowledge")
+    [incident] = plant.stream("a")["incidents"]
+    assert "below_minimum" in incident["rules"].keys() - incident["active"].keys()
+    assert "below the minimum (ended)" in record_of(plant, Period()).text
+
+
+def test_the_record_has_every_setting_in_words(plant):
+    keys = {"latch": True, "distribution": "weibull", "inspected_every": 5, "spec_only": True}
+    chart = plant.config.charts["fibre"].model_dump(exclude_unset=True)
+    plant.wait(60)
+    plant.configure({"fibre": chart | keys})
+    words = record_of(plant, Period()).text
+    assert "Alarms stay until resumed from no to yes" in words
+    assert "Inspected every from none to 5" in words
+    body = words[words.index("Control chart record") :]
+    assert not [word for word in body.split() if "_" in word or word in ("false", "true")]
