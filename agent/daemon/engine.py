@@ -8,14 +8,15 @@ from agent.config import Config
 from agent.daemon import logbook
 from agent.daemon.batch import Batch
 from agent.daemon.processor import MessageProcessor
+from agent.daemon.publisher import Publisher
 from agent.live.changes import Changes
 from agent.live.status import AgentStatus
 from agent.monitor.stream import Moment
 from agent.mqtt.connection import Inbox
+from agent.mqtt.embedded import DRAIN_SECONDS, EmbeddedBroker
 from agent.mqtt.message import Message
-from agent.mqtt.publisher import Publisher
 from agent.mqtt.session import Session
-from agent.mqtt.state import BrokerState, Terms
+from agent.mqtt.state import DOUBT_SHOWN_SECONDS, BrokerState, Terms
 from agent.store.files import explained
 from agent.store.writer import Store
 
@@ -95,23 +96,29 @@ class Engine:
             self._clear_outbox()
         self._show_broker()
 
-    def drain(self, seconds: float) -> bool:
+    def _drain(self, seconds: float) -> bool:
         """Take what the broker still has; return whether it fell quiet in time."""
         start = time.monotonic()
         while self._connection.connected and time.monotonic() - start < seconds:
             self.turn()
             if time.monotonic() - max(self._heard_at, start) > IDLE_SECONDS:
                 return True
-        return not self._connection.connected
+        return False
 
-    def finish(self, seconds: float) -> None:
-        """Send what is waiting, say goodbye, and save the clock."""
+    def finish(self, seconds: float, embedded: EmbeddedBroker | None = None) -> None:
+        """Send what is waiting, say goodbye, end an embedded broker, and save the clock."""
+        drained = embedded is not None and self._drain(DRAIN_SECONDS)
         connection, deadline = self._connection, time.monotonic() + seconds
         if connection.connected:
             self._publisher.announce("offline")
         while connection.connected and not self._publisher.idle and time.monotonic() < deadline:
             self.turn()
-        connection.close()
+        drained = connection.close() and drained and not self._waiting
+        if embedded:
+            embedded.stop(drained)  # At once, or it would confirm readings that nobody takes.
+        if drained:
+            with self._store.transaction():
+                self._session.note_drained()
         self._clear_outbox()
         self._processor.finish(self._now())
 
@@ -175,7 +182,7 @@ class Engine:
 
     def _show_broker(self) -> None:
         connection, sender, earlier = self._connection, self._sender, self._earlier
-        doubts = self._processor.redeliveries.possible_duplicates
+        doubts = ("duplicates",) if time.time() < self._doubted_at + DOUBT_SHOWN_SECONDS else ()
         before = self._agent_status.broker
         state = BrokerState(
             client_id=connection.client_id,
@@ -183,12 +190,12 @@ class Engine:
             terms=connection.terms,
             subscribed=connection.subscribed,
             problem=connection.problem,
-            limits=tuple(dict.fromkeys(connection.limits + sender.limits)),
+            limits=tuple(dict.fromkeys(connection.limits + sender.limits + doubts)),
             other_sessions=self._session.other_sessions or earlier.other_sessions,
             disconnects=earlier.disconnects + connection.disconnects,
             refused_messages=earlier.refused_messages + sender.refused,
             shortened_messages=earlier.shortened_messages + sender.shortened,
-            possible_duplicates=earlier.possible_duplicates + doubts,
+            possible_duplicates=self._agent_status.counters["possible_duplicates", "", ""],
         )
         for limit, warning in zip(state.limits, state.warnings, strict=True):
             if limit not in before.limits:
@@ -198,6 +205,7 @@ class Engine:
     def _show_store(self) -> None:
         self._agent_status.outbox = max(self._store.outbox_size() - len(self._sender.delivered), 0)
         self._agent_status.session_lost_at = self._store.get("session_lost_at", 0.0)
+        self._doubted_at: float = self._store.get("doubted_at", 0.0)
 
     def _spread(self, changes: Changes) -> None:
         """Show and queue what is committed."""

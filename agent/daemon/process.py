@@ -19,7 +19,7 @@ from agent.store.writer import Store
 from agent.systemd import Notifier
 
 DISK_RETRY_SECONDS = 1.0
-GOODBYE_SECONDS, DRAIN_SECONDS = 3.0, 10.0
+GOODBYE_SECONDS = 3.0
 
 # At Python's default of 700, a batch or a page view sets off full collections, and with
 # thousands of streams each stops the loop for a tenth of a second.
@@ -98,9 +98,7 @@ class Daemon:
                 engine.turn()
                 self._turned()
             self._notifier.stopping()
-            if self._broker and not engine.drain(DRAIN_SECONDS):
-                log.warning("readings still queued in the embedded broker are lost")
-            engine.finish(GOODBYE_SECONDS)
+            engine.finish(GOODBYE_SECONDS, self._broker)
 
     def _wait_for_disk(self, fault: files.StorageFault) -> None:
         if self.agent_status.storage_fault != str(fault):

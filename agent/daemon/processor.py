@@ -17,9 +17,10 @@ from agent.live.command_request import CommandRequest
 from agent.monitor.commands import is_glob
 from agent.monitor.stream import Moment
 from agent.mqtt.message import Message
-from agent.mqtt.redelivery import Redeliveries
+from agent.mqtt.redelivery import Novelty, Redeliveries
 from agent.readings import Delivery, Reason, Rejection
 from agent.store import damage, retention
+from agent.store.accepted import AcceptedMessages
 from agent.store.files import Damaged, StorageFault
 from agent.store.writer import Store
 
@@ -185,7 +186,7 @@ class MessageProcessor:
     def _start_afresh(self) -> None:
         self.registry, self._saved_clock = StreamRegistry(), 0
         with self._transaction():
-            self.redeliveries = Redeliveries(self.store.db)
+            self.redeliveries = Redeliveries(self.store, AcceptedMessages(self.store.db))
             self.router = Router(self.config, self.store.sparkplug_nodes())
 
     def _reload(self, now: Moment) -> None:
@@ -200,7 +201,8 @@ class MessageProcessor:
         deliver = Arrivals(batch, self.registry).deliver
         for taken, message in enumerate(messages, 1):
             # Every message is remembered, since every one uses up a packet id.
-            resent = drop_resent and self.redeliveries.is_resent(message)
+            novelty = self.redeliveries.judge(message)
+            resent = drop_resent and novelty is Novelty.RESENT
             if message.retain:
                 batch.count("ignored", reason="retained")
             elif message.topic.startswith(commands):
@@ -210,6 +212,8 @@ class MessageProcessor:
             else:
                 for delivery in self._read(batch, message, resent):
                     deliver(delivery, message.payload, resent)
+                    if not (novelty is Novelty.NEW or resent):
+                        _count_doubts(batch, delivery)
                 if batch.full:
                     return taken
         return len(messages)
@@ -264,6 +268,15 @@ class MessageProcessor:
         for chart, name in self.router.streams_of(message.topic):
             rejection = Rejection(Reason.INTERNAL_ERROR, why)
             batch.reject(chart, name[:MAX_NAME_BYTES], [rejection], message.payload)
+
+
+def _count_doubts(batch: Batch, delivery: Delivery) -> None:
+    """The message may have come before, and only a reading with an id can show whether it did."""
+    if doubts := sum(reading.id is None for reading in delivery.readings):
+        batch.count("possible_duplicates", by=doubts)
+        batch.store.set("doubted_at", batch.now.time)
+        remark = "%s/%s: the broker may have sent a reading twice; it has no `id`, so it is kept"
+        batch.changes.remarks.append((remark, delivery.chart, delivery.stream))
 
 
 def _failed_on(fault: Exception) -> str:

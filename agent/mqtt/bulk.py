@@ -8,15 +8,17 @@ Section numbers are those of MQTT 5.0.
 
 import struct
 import time
+from contextlib import suppress
 from io import BytesIO
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as mqtt
 
-from agent.mqtt.client import Client
+from agent.mqtt.client import Client, flush, wait_readable
 from agent.mqtt.message import Message
 
 READ_BYTES = 1 << 16
+LEAVING_SECONDS = 2.0
 FIRST_FAILURE_CODE = 0x80  # Section 2.4
 INVALID_TOPIC = "$invalid"  # Stands for a topic that MQTT forbids. It matches no chart.
 
@@ -76,6 +78,23 @@ class BulkClient(Client):
         packets = [pack(mqtt.PUBACK, 2, m.packet_id) for m in messages if m.packet_id]
         if packets:
             self._packet_queue(mqtt.PUBACK, b"".join(packets) + _PINGREQ * ping, 0, 1)
+
+    def leave(self) -> bool:
+        """Disconnect once the broker has read all that was sent. Return whether nothing more came.
+
+        A socket that is closed with unread bytes is reset, and the broker may then throw away
+        acknowledgements that it has not yet read. The answer to a ping shows that it has.
+        """
+        self.messages, self.answers, self.ping_answered = [], [], False
+        self._packet_queue(mqtt.PINGREQ, _PINGREQ, 0, 0)
+        deadline = time.monotonic() + LEAVING_SECONDS
+        with suppress(Exception):  # paho raises many kinds on bytes that are not MQTT.
+            while not self.ping_answered and self.socket() and time.monotonic() < deadline:
+                if wait_readable(self, LEAVING_SECONDS / 10):
+                    self.read()
+        self.disconnect()
+        flush(self)
+        return self.ping_answered and not any(message.packet_id for message in self.messages)
 
     def _sock_recv(self, bufsize: int) -> bytes:
         data = self._for_paho.read(bufsize)

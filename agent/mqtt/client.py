@@ -4,6 +4,7 @@ import os
 import select
 import socket
 import ssl
+import sys
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from agent.errors import UserError
 from agent.text import read_text
 
 KEEPALIVE_SECONDS = 30
+FIRST_UNSELECTABLE = 1024  # Outside Windows, select() fails on a descriptor from this number up.
 PROTOCOLS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
 
 
@@ -73,7 +75,11 @@ def wait_readable(client: mqtt.Client, timeout: float) -> bool:
     # TLS may hold bytes that it has already taken from the socket.
     if hasattr(sock, "pending") and sock.pending():
         return True
-    return bool(select.select([sock], [sock] if client.want_write() else [], [], timeout)[0])
+    if sys.platform == "win32" or sock.fileno() < FIRST_UNSELECTABLE:
+        return bool(select.select([sock], [sock] if client.want_write() else [], [], timeout)[0])
+    poll = select.poll()  # It takes any descriptor, but cannot wait for less than a millisecond.
+    poll.register(sock, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
+    return any(events & ~select.POLLOUT for _, events in poll.poll(1000 * timeout))
 
 
 def flush(client: mqtt.Client) -> None:

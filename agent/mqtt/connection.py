@@ -167,12 +167,12 @@ class Connection:
         self._retry_seconds = FIRST_RETRY_SECONDS
         self._retry_at = time.monotonic() + FIRST_RETRY_SECONDS
 
-    def close(self) -> None:
-        """Disconnect so that the broker sends no last will."""
-        if self._client and (self.connected or self._on_trial):
-            self._client.disconnect()
-            flush(self._client)
+    def close(self) -> bool:
+        """Disconnect so that the broker sends no last will. Return whether it had nothing more."""
+        is_up = self._client is not None and (self.connected or self._on_trial)
+        was_quiet = is_up and self._client is not None and self._client.leave()
         self.drop()
+        return was_quiet
 
     def drop(self) -> None:
         """Cut the connection. The broker keeps all that is unacknowledged."""

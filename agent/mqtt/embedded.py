@@ -14,15 +14,20 @@ from agent.errors import UserError
 # It disconnects a client that sends more. This leaves the refusal to the agent, which says why.
 MAX_PAYLOAD_BYTES = 4 << 20
 PATIENCE_SECONDS = 3.0
+DRAIN_SECONDS = 10.0  # How long a stopping agent goes on taking readings from it.
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def _terminal_signals_blocked() -> Iterator[None]:
-    """A child inherits the mask, so Ctrl-C cannot end the broker before it is drained."""
+def _stop_signals_blocked() -> Iterator[None]:
+    """Ctrl-C and many service managers signal each process of a group.
+
+    The broker inherits this mask, so it lives on until the agent has taken its queue.
+    """
     if sys.platform != "win32" and hasattr(signal, "SIGHUP"):
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
+        stops = {signal.SIGINT, signal.SIGHUP, signal.SIGTERM}
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
         try:
             yield
         finally:
@@ -49,15 +54,15 @@ class EmbeddedBroker:
         now = time.monotonic()
         self._failing_since = None if reachable else self._failing_since or now
         if self._failing_since and now - self._failing_since > PATIENCE_SECONDS:
-            log.error("the embedded broker has failed and is restarted; what it held is lost")
-            self._broker.stop()
+            log.error("the embedded broker has failed and is restarted")
+            self.stop()
         if not self._broker.is_running:
             self._start()
             self._failing_since = None
 
     def _start(self) -> None:
         try:
-            with _terminal_signals_blocked():
+            with _stop_signals_blocked():
                 self._broker.start()
         except (OSError, RuntimeError) as error:
             raise UserError(
@@ -67,5 +72,9 @@ class EmbeddedBroker:
             ) from None
         log.info("embedded broker on %s; it keeps messages in memory only", self._address)
 
-    def stop(self) -> None:
+    def stop(self, drained: bool = False) -> None:
+        if process := self._broker._process:
+            process.kill()  # The library would send SIGTERM, which is blocked.
+            if not drained:
+                log.warning("any readings still queued in the embedded broker are lost")
         self._broker.stop()

@@ -10,6 +10,7 @@ import re
 import socket
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
@@ -20,6 +21,13 @@ SEARCHED_BYTES = 32 << 20
 
 # A row of the table `meta`, as it lies in the file.
 _STORED_ID = re.compile(rb'client_id"(weibull[0-9a-f]{12})"')
+
+
+class Notes(Protocol):
+    """Small values that the database keeps under a key."""
+
+    def get(self, key: str, default: Any = None) -> Any: ...
+    def set(self, key: str, value: Any) -> None: ...
 
 
 class Identity(BaseModel):
@@ -48,7 +56,7 @@ def save(database: Path, identity: Identity) -> None:
 
 
 def rescue(database: Path) -> None:
-    """Make the file from a database that has none beside it, as those of release 0.1 do not.
+    """Make the file from a database that has none beside it, as one of format 1 does not.
 
     The bytes are searched, so that a damaged database serves too, as does one that was renamed
     within its folder. Call this before SQLite opens the file: closing it ends SQLite's locks.

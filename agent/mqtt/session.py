@@ -5,9 +5,8 @@ import logging
 from agent.config import Config
 from agent.mqtt import identity
 from agent.mqtt.connection import Connection, Inbox
-from agent.mqtt.identity import Identity
+from agent.mqtt.identity import Identity, Notes
 from agent.mqtt.message import Message
-from agent.store.writer import Store
 
 MAX_OTHER_SESSIONS = 20
 
@@ -40,7 +39,7 @@ class Session:
     into an empty folder.
     """
 
-    def __init__(self, store: Store, config: Config) -> None:
+    def __init__(self, store: Notes, config: Config) -> None:
         self.other_sessions: tuple[str, ...] = ()
         self._store, self._config = store, config
         self._in_file = identity.load(config.database)
@@ -59,7 +58,7 @@ class Session:
         database_is_new = self._in_file is not None and store.get("subscriptions") is None
         self._had_session = bool(last_id or database_is_new or store.get("had_session"))
         self._changed_from = last_id if last_id != self.client_id else None
-        self._look_for_others = self._looking = self._has_subscribed = False
+        self._look_for_others = self._looking = False
         stored_id = copy.session_id or (None if config.broker.client_id else copy.generated_id)
         # Whether the database remembers the packet ids of another session.
         self.is_new_to_store = stored_id not in (None, self.client_id)
@@ -80,7 +79,7 @@ class Session:
         left = False
         generated, last_id = self._identity.generated_id, self._identity.session_id
         if inbox.new_session and self._had_session and not last_id and generated != self.client_id:
-            self._changed_from = generated  # Release 0.1 recorded no other id.
+            self._changed_from = generated  # Format 1 recorded no other id.
         if self._changed_from:
             self._report_other(_CHANGED_ID, self._changed_from)
             self._changed_from, self._had_session = None, False
@@ -94,10 +93,15 @@ class Session:
             if self._look_for_others and not self._config.broker.embedded:
                 self._look_for_others, self._looking = False, True
                 self.connection.fetch_retained(self._config.topic("status", "+"))
-            self._had_session = self._has_subscribed = True
+            self._had_session = True
             self._store.set("had_session", True)
+            self._store.set("embedded_undrained", self._config.broker.embedded)
             self._save(session_id=self.client_id, subscriptions=held)
         return left
+
+    def note_drained(self) -> None:
+        """The embedded broker ends with nothing queued, so the next start has no loss to report."""
+        self._store.set("embedded_undrained", False)
 
     def without_statuses(self, messages: list[Message]) -> list[Message]:
         """Take out other agents' statuses, and report each agent that this one may have been."""
@@ -118,15 +122,19 @@ class Session:
         return "-".join(filter(None, (self._config.broker.client_id, shard)))
 
     def _report_loss(self) -> bool:
-        # The embedded broker starts with the agent, so it cannot have queued anything.
-        just_started = self._config.broker.embedded and not self._has_subscribed
-        if not self._had_session or just_started:
+        embedded, expiry = self._config.broker.embedded, self.connection.terms.session_expiry
+        if not self._had_session or (embedded and not self._store.get("embedded_undrained")):
             return False
         self._had_session = False
-        expiry = self.connection.terms.session_expiry
-        cause = "turn on the broker's persistence"
-        if expiry is not None:
+        if embedded:
+            cause = "the embedded broker ended before the agent had taken its queue"
+        elif expiry is not None:
             cause = f"the broker keeps a session for only {expiry} seconds"
+        else:
+            cause = (
+                "it does not say why. It may end the session of a client that is away for long "
+                "(RabbitMQ: mqtt.subscription_ttl), or may have restarted without saving it"
+            )
         log.warning(
             "the broker has lost the session of %s, and with it any readings sent while the "
             "agent was away; %s",
@@ -151,7 +159,7 @@ class Session:
         self._store.set("subscriptions", new.subscriptions)
 
 
-def _copy_in(store: Store) -> Identity:
+def _copy_in(store: Notes) -> Identity:
     return Identity(
         generated_id=store.get("client_id"),
         session_id=store.get("session_id"),

@@ -9,6 +9,7 @@ from agent.mqtt.negotiation import Request
 
 NEVER_EXPIRES = 0xFFFFFFFF
 MAX_IN_FLIGHT = 65_535
+DOUBT_SHOWN_SECONDS = 86_400.0  # How long the limit `duplicates` lasts after a doubtful reading.
 
 # What a broker can withhold, and what the user loses by it. The keys are a metric's labels.
 LIMITS = {
@@ -23,6 +24,8 @@ LIMITS = {
     "which are shortened",
     "protocol": "the broker does not speak MQTT 5, and over MQTT 3.1.1 an alarm that its ACL "
     "denies is lost unseen",
+    "duplicates": "the broker has lately sent messages that may be repeats, in a way that does not "
+    "prove it, so a reading without an `id` may count twice",
 }
 
 

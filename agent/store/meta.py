@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-_NUMBERS = ("clock", "session_lost_at")
+_NUMBERS = ("clock", "session_lost_at", "doubted_at")
 _RETENTION_KEYS = ({"in_force"}, {"in_force", "wanted", "since"})
 
 

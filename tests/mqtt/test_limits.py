@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-from agent.daemon import offline
+from agent.daemon import offline, publisher
 from agent.errors import UserError
-from agent.mqtt import publisher, sender, subscriptions, suspects
+from agent.mqtt import sender, subscriptions, suspects
 from tests.mqtt.proxy import (
     CONNACK,
     PINGREQ,

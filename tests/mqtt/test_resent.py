@@ -9,9 +9,11 @@ from collections import Counter
 import pytest
 
 from agent.mqtt.message import Message
-from agent.mqtt.redelivery import PACKET_IDS, REMEMBERED, Redeliveries, _fingerprint
-from tests.mqtt.proxy import PUBACK, PUBLISH, Proxy, string
+from agent.mqtt.redelivery import PACKET_IDS, REMEMBERED, Novelty, Redeliveries, _fingerprint
+from agent.store.accepted import AcceptedMessages
+from tests.mqtt.proxy import PINGREQ, PUBACK, PUBLISH, Proxy, string
 from tests.system import nats
+from tests.system.charts import PLAIN
 from tests.system.peer import Peer
 from tests.system.processes import wait_for
 
@@ -54,7 +56,7 @@ def test_nats_resending_equal_readings_that_never_came_loses_none(
     for done in range(1, rounds + 1):
         peer.send(TOPIC, *[3] * burst)
         agent.until(lambda n=done * burst: agent.readings == n == len(proxy.bodies(PUBACK)))
-        agent.until(lambda: not Redeliveries(agent.store.db).needs_confirmation)
+        agent.until(lambda: agent.store.get("packet_ids") != "unconfirmed")
     lost = []
     proxy.down = lambda kind, body: lost.append(body) if kind == PUBLISH else body
     peer.send(TOPIC, *[3] * burst)
@@ -87,11 +89,89 @@ def test_a_broker_that_always_uses_one_packet_id_loses_nothing(proxy, peer, loop
     assert "weibull_agent_possible_duplicates_total 1" in agent.metrics
 
 
-def database():
-    db = sqlite3.connect(":memory:")
-    db.execute("CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT)")
-    db.execute("CREATE TABLE accepted (total INTEGER PRIMARY KEY, fingerprints BLOB)")
-    return db
+@pytest.mark.parametrize("with_ids", [False, True])
+def test_readings_resent_under_new_packet_ids_are_doubted_aloud(
+    proxy, peer, loop, caplog, with_ids
+):
+    """As RabbitMQ and aedes resend them. A reading with an id needs no doubt."""
+    agent = loop(proxy.port, {"fibre": PLAIN | {"id": "/id" if with_ids else None}}).start()
+    proxy.up = lambda kind, body: None if kind == PUBACK else body
+    peer.send(TOPIC, *({"id": n, "value": n} for n in range(1, 6)))
+    agent.until(lambda: agent.readings == 5).stop(clean=False)
+    proxy.cut()
+
+    def renumber(kind, body):
+        at = 2 + int.from_bytes(body[:2])
+        return body[:at] + b"\x70" + body[at + 1 :] if kind == PUBLISH else body
+
+    proxy.down = renumber
+    doubled = 0 if with_ids else 5
+    assert take_marker(agent.start(), peer) == 5 + doubled
+    assert ("may have sent a reading twice" in caplog.text) != with_ids
+    proxy.down = lambda kind, body: None if kind == PUBLISH else body
+    agent.stop().start()  # Neither the count nor the warning ends with the process.
+    assert f"weibull_agent_possible_duplicates_total {doubled}" in agent.metrics
+    assert ("may count twice" in agent.status.readiness()) != with_ids
+
+
+def test_equal_readings_around_a_restart_raise_no_doubt_on_mosquitto(mosquitto, peer, loop):
+    agent = loop(mosquitto.port).start()
+    peer.send(TOPIC, 3, 3, 3)
+    agent.until(lambda: agent.readings == 3).stop()
+    peer.send(TOPIC, 3, 3, 3)
+    assert take_marker(agent.start(), peer) == 6
+    assert agent.broker.possible_duplicates == 0
+
+
+def test_a_stop_waits_until_the_broker_has_read_the_acknowledgements(proxy, peer, loop):
+    agent, passed = loop(proxy.port).start(), []
+    peer.send(TOPIC, 3)
+    agent.until(lambda: agent.readings == 1 and agent.engine._publisher.idle)
+    proxy.up = lambda kind, body: time.sleep(0.1) or passed.append(kind) or body
+    assert agent.engine._connection.close()
+    assert PINGREQ in passed
+
+
+@pytest.mark.parametrize("like", ["RabbitMQ", "aedes"])
+@pytest.mark.parametrize("different_values", [3, 10**9])
+def test_a_broker_that_renumbers_doubles_no_reading_unnoticed(like, different_values):
+    for seed in range(100):
+        generator, db = random.Random(seed), Database()
+        pending, sent, stored = [], set(), set()
+        for connection in range(15):
+            judge = db.open()
+            values = [generator.randrange(different_values) for _ in range(5)]
+            pending += [((connection, i), b"%d" % value) for i, value in enumerate(values)]
+            first_id = 1 if like == "RabbitMQ" else generator.randrange(1, 60_000)
+            arrived = pending[: generator.randint(3, len(pending))]
+            messages = [
+                Message(TOPIC, payload, packet_id, like == "RabbitMQ" and reading in sent)
+                for packet_id, (reading, payload) in enumerate(arrived, first_id)
+            ]
+            judge.preview(messages)
+            for (reading, _), message in zip(arrived, messages, strict=True):
+                novelty = judge.judge(message)
+                if reading in stored:
+                    assert novelty != Novelty.NEW, seed
+                elif different_values > 3:
+                    assert novelty == Novelty.NEW, seed
+                elif connection > 1:  # Until then, this broker looks like one that counts on.
+                    assert novelty != Novelty.RESENT, seed
+                stored.add(reading)
+            sent |= {reading for reading, _ in pending}
+            del pending[: generator.randint(0, len(arrived))]
+            judge.confirm()
+            judge.save()
+
+
+class Database(dict):
+    def __init__(self):
+        self.sqlite = sqlite3.connect(":memory:")
+        self.execute, self.set = self.sqlite.execute, self.__setitem__
+        self.execute("CREATE TABLE accepted (total INTEGER PRIMARY KEY, fingerprints BLOB)")
+
+    def open(self):
+        return Redeliveries(self, AcceptedMessages(self.sqlite))
 
 
 def counting(last, _pending):
@@ -108,8 +188,8 @@ def lowest_free(_last, pending):
 
 def play(next_id, seed, first_id=0):
     """Deliver equal readings over a connection that keeps failing; count how often each is kept."""
-    generator, db = random.Random(seed), database()
-    judge, pending, last, kept = Redeliveries(db), {}, first_id, Counter()
+    generator, db = random.Random(seed), Database()
+    judge, pending, last, kept = db.open(), {}, first_id, Counter()
     readings, resent = iter(range(10**6)), set()
     for step in range(40):
         for _ in range(generator.randint(1, 4) if step < 39 else 0):
@@ -119,13 +199,13 @@ def play(next_id, seed, first_id=0):
         arrived = list(pending)[: generator.randint(0, len(pending)) if fails else None]
         for packet_id in arrived:
             message = Message(TOPIC, b"3", packet_id, dup=pending[packet_id] in resent)
-            kept[pending[packet_id]] += not judge.is_resent(message)
+            kept[pending[packet_id]] += judge.judge(message) != Novelty.RESENT
         judge.save()
         for packet_id in arrived[: generator.randint(0, len(arrived)) if fails else None]:
             del pending[packet_id]
         if fails:
             resent |= set(pending.values())
-            judge = Redeliveries(db)
+            judge = db.open()
         else:
             judge.confirm()
             judge.save()
@@ -143,16 +223,16 @@ def test_reused_ids_never_lose_a_reading(next_id):
 
 
 @pytest.mark.parametrize(("ids", "resent"), [([7, 8, 9], True), ([1, 2, 1, 1, 9], False)])
-def test_the_record_of_release_0_1_is_judged_by_the_same_rule(ids, resent):
-    db, stored = database(), [_fingerprint(Message(TOPIC, b"3", i)) for i in ids]
+def test_the_record_of_format_1_is_judged_by_the_same_rule(ids, resent):
+    db, stored = Database(), [_fingerprint(Message(TOPIC, b"3", i)) for i in ids]
     db.execute("INSERT INTO accepted VALUES (5, ?)", [struct.pack(f"<{len(ids)}Q", *stored)])
-    assert Redeliveries(db).is_resent(Message(TOPIC, b"3", 9, dup=True)) == resent
+    assert (db.open().judge(Message(TOPIC, b"3", 9, dup=True)) == Novelty.RESENT) == resent
 
 
 def test_the_record_stays_small():
-    judge = Redeliveries(db := database())
+    judge = (db := Database()).open()
     for i in range(100_000):
-        judge.is_resent(Message(TOPIC, b"3", i % PACKET_IDS + 1))
+        judge.judge(Message(TOPIC, b"3", i % PACKET_IDS + 1))
         if i % 100 == 0:
             judge.save()
     [size] = db.execute("SELECT sum(length(fingerprints)) / 8 FROM accepted").fetchone()
