@@ -6,21 +6,25 @@ from agent.config import ChartConfig
 from agent.daemon.actions import StreamActions
 from agent.daemon.batch import Batch
 from agent.daemon.registry import StreamRegistry
+from agent.daemon.suspect_lots import SuspectLots
 from agent.intake.numbers import Refused, make_reading
 from agent.live.command_request import CommandRequest
 from agent.monitor import commands
-from agent.monitor.commands import EDITS, Command, CommandRefused, is_glob
+from agent.monitor.commands import DECISIONS, EDITS, Command, CommandRefused, is_glob
 from agent.readings import Reading, Rejection
 from agent.store.records import OwedReply, StoredCommand, StoredStream
 
 NAMES_IN_A_REPLY = 10
+MAX_LOT_LENGTH = 300
 
 
 class CommandDispatcher:
     """One command, for one stream or for those that match a glob."""
 
-    def __init__(self, batch: Batch, registry: StreamRegistry, request: CommandRequest) -> None:
-        self._batch, self._registry, self._request = batch, registry, request
+    def __init__(
+        self, batch: Batch, registry: StreamRegistry, lots: SuspectLots, request: CommandRequest
+    ) -> None:
+        self._batch, self._registry, self._lots, self._request = batch, registry, lots, request
         self._chart, self._name, self._digest = request.chart, request.stream, request.digest()
         self._label = None if request.id is None else str(request.id)
 
@@ -59,6 +63,9 @@ class CommandDispatcher:
             self._audit(self._name, True, message)
             batch.reply(*names, identity, True, message)
             return
+        if command.action in DECISIONS and batch.store.history.find(*names):
+            batch.reply(*names, identity, True, self._decide(self._name, command))
+            return
         chart = batch.config.charts[self._chart].for_stream(self._name)
         past = _past_readings(command, chart) if command.action == "train" else None
         stored = self._registry.streams.get(names) or (self._admit(chart) if past else None)
@@ -73,6 +80,8 @@ class CommandDispatcher:
     def _apply_to(
         self, stored: StoredStream, command: Command, past: list[Reading] | None = None
     ) -> str:
+        if command.action in DECISIONS:
+            return self._decide(stored.stream.name, command)
         actions = StreamActions(self._batch, self._registry, stored, command)
         incident = stored.stream.incident
         message: str = actions.train(past) if past else getattr(actions, command.action)()
@@ -80,6 +89,14 @@ class CommandDispatcher:
             message += " The stream stays paused until unpause."
         self._batch.to_save[stored] = None
         self._audit(stored.stream.name, True, message, actions.reading, incident and incident.id)
+        return message
+
+    def _decide(self, name: str, command: Command) -> str:
+        """The stream may have been retired since it tested the lot."""
+        message = self._lots.decide(self._batch, (self._chart, name), command)
+        lot = self._batch.store.lots.of(self._chart, name, str(command.lot))
+        incidents = [ground.incident for ground in lot.grounds if ground.incident] if lot else []
+        self._audit(name, True, message, incident=incidents[-1] if incidents else None)
         return message
 
     def _apply_to_matches(self, command: Command) -> str:
@@ -122,7 +139,8 @@ class CommandDispatcher:
         note = _text(fields.get("note"), commands.MAX_NOTE_LENGTH)
         subgroup = stored.stream.plotted.subgroup if stored else None
         asked = (self._chart, name, batch.now.time, subgroup, self._label, action, by, note)
-        entry = StoredCommand(*asked, ok, message, reading, incident)
+        lot = _text(fields.get("lot"), MAX_LOT_LENGTH) or None
+        entry = StoredCommand(*asked, ok, message, reading, incident, lot)
         batch.store.add_command(entry, self._digest, batch.now)
         batch.changes.commands.append(entry)
 

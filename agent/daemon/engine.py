@@ -23,7 +23,8 @@ from agent.store.writer import Store
 # How long a turn waits for the broker: when idle, with messages to send, and with long work to do.
 IDLE_SECONDS, SENDING_SECONDS, WORKING_SECONDS = 0.25, 0.02, 0.002
 CHORES_SECONDS = 1.0
-# While readings come faster than this, delivered messages leave the outbox only with the chores.
+# While readings come faster than this, delivered messages leave the outbox only with the chores,
+# and the reviews of lots get only a share of the time.
 LULL_SECONDS = 0.1
 
 log = logging.getLogger(__name__)
@@ -68,6 +69,7 @@ class Engine:
             self._show_store()
         agent_status = self._agent_status
         agent_status.statuses = processor.registry.statuses()
+        agent_status.suspect_lots = dict(processor.lots.counts)
         agent_status.config, agent_status.loaded = config, True
         self._spread(batch.changes)
 
@@ -84,6 +86,7 @@ class Engine:
         for request in self._agent_status.commands.take():
             self._spread(self._processor.command(request, self._now()))
         self._send()
+        self._processor.lots.hurried = time.monotonic() - self._heard_at < LULL_SECONDS
         if self._processor.busy:
             self._spread(self._processor.work(self._now()))
             self._send()

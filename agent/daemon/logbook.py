@@ -16,6 +16,9 @@ def tell(changes: Changes) -> None:
         log.log(level, "%s/%s: %s at subgroup %d: %s", *arguments, extra={"fields": fields})
     for c in changes.commands:
         log.info("%s/%s: command %r by %r: %s", c.chart, c.stream, c.action, c.by, c.message)
+    for lot in changes.lots:
+        level = logging.WARNING if lot.status == "suspect" else logging.INFO
+        log.log(level, "%s/%s: lot %r is %s", lot.chart, lot.stream, lot.lot, lot.status)
     for r in changes.rejections:
         log.warning("%s/%s: rejected (%s): %s", r.chart, r.stream, r.reason, r.message)
     for remark in changes.remarks:

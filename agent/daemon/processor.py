@@ -9,12 +9,13 @@ from agent.daemon.arrivals import Arrivals
 from agent.daemon.batch import Batch
 from agent.daemon.dispatcher import CommandDispatcher
 from agent.daemon.registry import MAX_NAME_BYTES, StreamRegistry
+from agent.daemon.suspect_lots import SuspectLots
 from agent.intake.router import Router
 from agent.intake.sparkplug import Outcome
 from agent.live.changes import Changes
 from agent.live.command_queue import Reply
 from agent.live.command_request import CommandRequest
-from agent.monitor.commands import is_glob
+from agent.monitor.commands import DECISIONS, is_glob
 from agent.monitor.stream import Moment
 from agent.mqtt.message import Message
 from agent.mqtt.redelivery import Novelty, Redeliveries
@@ -48,7 +49,7 @@ class MessageProcessor:
     @property
     def busy(self) -> bool:
         """Whether `work` has something to do."""
-        return self._sweeping or bool(self.registry.charting.behind)
+        return self._sweeping or bool(self.registry.charting.behind) or self.lots.busy
 
     @contextmanager
     def batch(self, now: Moment) -> Iterator[Batch]:
@@ -61,7 +62,7 @@ class MessageProcessor:
     def configure(self, batch: Batch, config: Config) -> None:
         self.config = batch.config = config
         self.router = Router(config, self.store.sparkplug_nodes())
-        self.registry.configure(batch, self.router)
+        self._hold_streams(batch)
         self._retention = retention.in_force(self.store, config.retention, batch.now.clock)
         batch.changes.remarks += [("%s", warning) for warning in config.warnings]
 
@@ -129,6 +130,7 @@ class MessageProcessor:
             if self._retention != self.config.retention:
                 self._retention = retention.in_force(self.store, self.config.retention, now.clock)
         self._sweep(now)
+        self.lots.start_second()
         batch.changes.damaged = len(damage.found(self.store.path))
         return batch.changes
 
@@ -138,6 +140,7 @@ class MessageProcessor:
             self._sweep(now)
         with self.batch(now) as batch:
             self.registry.charting.work(batch)
+            self.lots.work(batch)
         return batch.changes
 
     def finish(self, now: Moment) -> None:
@@ -160,9 +163,11 @@ class MessageProcessor:
     def _finish(self, batch: Batch) -> None:
         changes, registry, clock = batch.changes, self.registry, batch.now.clock
         registry.charting.run(batch)
+        self.lots.follow(batch)
         registry.charting.save(batch)
         for stored in batch.touched:
             if registry.streams.get(names := stored.names) is stored:
+                stored.suspect_lots = self.lots.counts.get(names, 0)
                 changes.statuses[names] = stored.status()
         changes.plotted = {k: v for k, v in changes.plotted.items() if k in changes.statuses}
         changes.catching_up = len(registry.charting.behind)
@@ -188,12 +193,18 @@ class MessageProcessor:
         with self._transaction():
             self.redeliveries = Redeliveries(self.store, AcceptedMessages(self.store.db))
             self.router = Router(self.config, self.store.sparkplug_nodes())
+            self.lots = SuspectLots(self.store, self.registry)
 
     def _reload(self, now: Moment) -> None:
         """Take the streams from the disk again, after a batch has been rolled back."""
         self._start_afresh()
         with self.batch(now) as batch:
-            self.registry.configure(batch, self.router)
+            self._hold_streams(batch)
+
+    def _hold_streams(self, batch: Batch) -> None:
+        self.registry.configure(batch, self.router)
+        for names, stored in self.registry.streams.items():
+            stored.suspect_lots = self.lots.counts.get(names, 0)
 
     def _receive(self, batch: Batch, messages: list[Message]) -> int:
         commands = self.config.topic("command", "")
@@ -249,14 +260,16 @@ class MessageProcessor:
         chart, name = request.chart, request.stream
         if not self.config.commands:
             request = request.refused("Commands are switched off in the configuration.")
-        if chart not in self.router.charts:
+        # A lot still waits for its decision after its chart has left the configuration.
+        of_lot = request.fields.get("action") in DECISIONS and (chart, name) in self.lots.counts
+        if chart not in self.router.charts and not of_lot:
             problem = f"This agent has no chart named {chart[:MAX_NAME_BYTES]!r}."
         elif len(name) > MAX_NAME_BYTES or name.encode(errors="replace").decode() != name:
             problem = "No stream can have that name."
-        elif not (self.router.owns(chart, name) or is_glob(name)):
+        elif not (of_lot or self.router.owns(chart, name) or is_glob(name)):
             problem = f"{chart}/{name} belongs to another shard."
         else:
-            CommandDispatcher(batch, self.registry, request).handle()
+            CommandDispatcher(batch, self.registry, self.lots, request).handle()
             return
         # These names have no topic of this agent's, and no place in its audit trail.
         reply = {"id": request.id, "ok": False, "message": problem}

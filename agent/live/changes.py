@@ -22,6 +22,7 @@ class Changes:
     events: list[Event] = field(default_factory=list)
     commands: list[StoredCommand] = field(default_factory=list)
     lots: list[StoredLot] = field(default_factory=list)  # Those whose status changed.
+    suspect_lots: dict[Names, int] = field(default_factory=dict)  # The new counts of their streams.
     replies: list[tuple[str, str, dict[str, Any]]] = field(default_factory=list)
     rejections: list[StoredRejection] = field(default_factory=list)
     requests: list[tuple[str, bytes]] = field(default_factory=list)

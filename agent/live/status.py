@@ -20,6 +20,8 @@ from agent.store.writer import CounterKey
 class AgentStatus:
     config: Config
     statuses: dict[tuple[str, str], Status] = field(default_factory=dict)
+    # How many lots wait for a decision, also on streams that are retired.
+    suspect_lots: dict[tuple[str, str], int] = field(default_factory=dict)
     counters: Counter[CounterKey] = field(default_factory=Counter)
     sparkplug_online: dict[tuple[str, str], bool] = field(default_factory=dict)
     commands: CommandQueue = field(init=False)
@@ -50,6 +52,9 @@ class AgentStatus:
         for key in changes.removed:
             self.statuses.pop(key, None)
         self.statuses.update(changes.statuses)
+        if changes.suspect_lots:
+            counts = self.suspect_lots | changes.suspect_lots
+            self.suspect_lots = {names: count for names, count in counts.items() if count}
         self.counters.update(changes.counts)
         self.catching_up = changes.catching_up
         if changes.damaged is not None:

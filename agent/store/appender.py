@@ -44,6 +44,8 @@ class Appender:
         self.unfiled_ids, self.file = self.unflushed_ids, self.flush
         self._late: list[Row] = []
         self._indexed_lots: set[tuple[int, str, int]] = set()
+        self._new_lots: dict[tuple[int, str | None, int], None] = {}
+        self._late_streams: set[int] = set()
         self._staged = MOST_STAGED  # An earlier process may have left some.
         db.flush = self.flush
 
@@ -56,6 +58,16 @@ class Appender:
 
     def place_late(self, key: int, number: int, precedes: int, rank: float) -> None:
         self._late.append((precedes, rank, key, number))
+        self._late_streams.add(key)
+
+    def take_lots(self) -> list[tuple[int, str, int, bool]]:
+        """The lots of the readings that were stored since the last call.
+
+        Each comes as its stream's key, its name, `charted`, and whether the stream had late ones.
+        """
+        found, late = self._new_lots, self._late_streams
+        self._new_lots, self._late_streams = {}, set()
+        return [(key, lot, how, key in late) for key, lot, how in found if lot is not None]
 
     def store(self) -> None:
         """Write the rows that have gathered, wherever that is cheapest."""
@@ -101,6 +113,7 @@ class Appender:
     def rolled_back(self) -> None:
         self.rows, self._late, self._staged = [], [], MOST_STAGED
         self._indexed_lots.clear()
+        self.take_lots()
 
     def _unstage(self, kind: blocks.Kind) -> None:
         db, staged = self._db, f"staged_{kind.table}"
@@ -134,6 +147,8 @@ class Appender:
             size = blocks.READINGS.size
             found = zip(columns["stream"], columns["lot"], columns["number"], strict=True)
             self._index_lots({(key, lot, n // size) for key, lot, n in found if lot is not None})
+            arrived = zip(columns["stream"], columns["lot"], columns["charted"], strict=True)
+            self._new_lots |= dict.fromkeys(arrived)
 
     def _index_lots(self, found: set[tuple[int, str, int]]) -> None:
         if new := found - self._indexed_lots:

@@ -7,7 +7,8 @@ CREATE TEMP VIEW all_readings AS SELECT * FROM temp.readings;
 CREATE TEMP VIEW points AS
     SELECT *, NULL AS layout, NULL AS tested, NULL AS readings FROM main.points;
 CREATE TEMP VIEW all_points AS SELECT * FROM temp.points;
-CREATE TEMP VIEW commands AS SELECT *, NULL AS reading, NULL AS incident FROM main.commands;
+CREATE TEMP VIEW commands AS
+    SELECT *, NULL AS reading, NULL AS incident, NULL AS lot FROM main.commands;
 CREATE TEMP VIEW lots AS
     SELECT DISTINCT stream, lot, number / 1024 AS block FROM main.readings WHERE lot IS NOT NULL;
 CREATE TEMP VIEW spans (stream, kind, block, earliest, latest) AS SELECT 0, '', 0, 0, 0 WHERE 0;

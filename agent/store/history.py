@@ -37,7 +37,8 @@ READING_COLUMNS = (
 )
 POINT_COLUMNS = "subgroup, time, layout, figures, readings, tested"
 COMMAND_COLUMNS = (
-    "chart, name, time, subgroup, command_id, action, person, note, ok, message, reading, incident"
+    "chart, name, time, subgroup, command_id, action, person, note, ok, message, reading,"
+    " incident, lot"
 )
 REJECTION_COLUMNS = "chart, name, time, reason, message, payload"
 
@@ -106,6 +107,14 @@ class History:
         query = "SELECT block FROM lots WHERE stream = ? AND lot = ? ORDER BY block"
         found = (block for [block] in self._db.execute(query, (key, lot)))
         return self._readings(key, blocks.ranges(blocks.READINGS, found), "AND lot = ?", lot)
+
+    def late_places(self, key: int, numbers: list[int]) -> dict[int, int]:
+        """For those of these readings that came late, the reading before which each is charted."""
+        query = (
+            "SELECT number, precedes FROM readings WHERE stream = ? AND +precedes IS NOT NULL"
+            " AND number IN (SELECT value FROM json_each(?))"
+        )
+        return dict(damage.until_damage(self._db, query, (key, json.dumps(numbers))))
 
     def lot_streams(self, lot: str) -> dict[tuple[str, str], int]:
         """The streams that hold readings of a lot, with their keys."""

@@ -1,7 +1,8 @@
-"""Each lot's status on each stream, and the log of its changes."""
+"""Each lot's status on each stream, the log of its changes, and the lots that await a review."""
 
 import json
 from collections.abc import Iterator
+from enum import StrEnum
 from typing import Any, Literal, NamedTuple
 
 from agent.monitor.events import iso_time
@@ -10,7 +11,23 @@ from agent.store.files import Database
 
 LotStatus = Literal["clear", "suspect", "released", "rejected"]
 
+# In place of a lot on the list for a review: those of an incident, which are yet to be looked up.
+ALL_LOTS = ""
+
 _COLUMNS = "status, time, grounds, person, note"
+_PUBLISHED = ("kind", "text", "reading", "rule", "incident")
+_NAMED = "stream = (SELECT id FROM streams WHERE chart = ? AND name = ?)"
+
+
+class Cause(StrEnum):
+    """Why a lot awaits a review. Any other cause is the id of an incident that may concern it."""
+
+    ROUTINE = "routine"  # It has new readings,
+    PAUSED = "paused"  # or has some from a pause,
+    LATE = "late"  # or some that are charted in the past.
+    EDITED = "edited"  # One of its readings was excluded, included or corrected.
+    REVISED = "revised"  # A deterioration may have been taken back, or dated anew.
+    RESTORED = "restored"  # Subscribers were last told another status.
 
 
 class Ground(NamedTuple):
@@ -21,6 +38,13 @@ class Ground(NamedTuple):
     reading: int | None = None  # A bad specimen's number. A result such as 0 has none.
     rule: str | None = None  # The rule that the specimen set off.
     incident: str | None = None
+    # A provisional ground says only that the lot is not yet shown to be sound. A decided one was
+    # known when a person released or rejected the lot.
+    standing: Literal["firm", "provisional", "decided"] = "firm"
+    value: float | None = None
+    limit: float | None = None
+    label: str = ""  # What tells a specimen without a number from others.
+    and_later: bool = False  # It also stands for the bad specimens that follow.
 
 
 class StoredLot(NamedTuple):
@@ -38,7 +62,9 @@ class StoredLot(NamedTuple):
     def as_message(self) -> dict[str, Any]:
         """As on the lot topic."""
         time = None if self.time is None else iso_time(self.time)
-        return self._asdict() | {"time": time, "grounds": [g._asdict() for g in self.grounds]}
+        shown = [g for g in self.grounds if self.status != "suspect" or g.standing != "decided"]
+        grounds = [{name: getattr(ground, name) for name in _PUBLISHED} for ground in shown]
+        return self._asdict() | {"time": time, "grounds": grounds}
 
 
 class LotStatuses:
@@ -87,6 +113,46 @@ class LotStatuses:
         """None if the stream knows no such lot."""
         return next(self.find(chart, stream, lot), None)
 
+    def is_suspect(self, key: int, lot: str) -> bool:
+        query = "SELECT status FROM lot_statuses WHERE stream = ? AND lot = ?"
+        return ("suspect",) in self._db.execute(query, (key, lot)).fetchall()
+
+    def suspects(self, key: int, incident: str = "", since: float = 0) -> list[str]:
+        """The lots that became suspect since a time, and have a ground in that incident if any."""
+        query = (
+            "SELECT lot FROM lot_statuses WHERE stream = ? AND status = 'suspect'"
+            " AND instr(grounds, ?) AND time >= ?"
+        )
+        return [lot for [lot] in self._db.execute(query, (key, incident, since))]
+
+    def has_lots(self, chart: str, stream: str) -> bool:
+        query = f"SELECT 1 FROM lots WHERE {_NAMED} LIMIT 1"
+        return bool(self._db.execute(query, (chart, stream)).fetchall())
+
+    def suspect_counts(self) -> dict[tuple[str, str], int]:
+        query = (
+            "SELECT chart, name, count(*) FROM lot_statuses JOIN streams ON id = stream"
+            " WHERE status = 'suspect' GROUP BY stream"
+        )
+        return {(chart, name): count for chart, name, count in self._db.execute(query)}
+
+    def awaits_review(self, chart: str, stream: str, lot: str) -> bool:
+        """Whether more than a check against `spec_limit` may yet change the lot's status."""
+        query = f"SELECT 1 FROM lot_reviews WHERE {_NAMED} AND lot IN (?, ?) AND cause != ?"
+        values = (chart, stream, lot, ALL_LOTS, Cause.ROUTINE)
+        return bool(self._db.execute(query, values).fetchall())
+
+    def reviews(self) -> list[tuple[str, str, str, str]]:
+        """The chart, stream, lot and cause of each review that is due."""
+        query = "SELECT chart, name, lot, cause FROM lot_reviews JOIN streams ON id = stream"
+        return self._db.execute(query).fetchall()
+
+    def add_review(self, key: int, lot: str, cause: str) -> None:
+        self._db.execute("INSERT OR IGNORE INTO lot_reviews VALUES (?, ?, ?)", (key, lot, cause))
+
+    def end_review(self, key: int, lot: str) -> None:
+        self._db.execute("DELETE FROM lot_reviews WHERE stream = ? AND lot = ?", (key, lot))
+
     def save(self, key: int, lot: StoredLot) -> None:
         grounds = json.dumps([ground._asdict() for ground in lot.grounds])
         row = (key, lot.lot, lot.status, lot.time, grounds, lot.by, lot.note)
@@ -107,7 +173,7 @@ class LotStatuses:
         except (ValueError, TypeError):
             # The status matters more than its reasons, so the row is not passed over.
             damage.note(self._db.path, "some rows of lot_statuses cannot be read")
-            grounds = ()
+            grounds = (Ground("specimen", "Its grounds were lost to damage in the database."),)
         return StoredLot(chart, stream, lot, status, time, grounds, by, note)
 
 

@@ -48,6 +48,7 @@ class StoredCommand(NamedTuple):
     message: str
     reading: int | None = None  # The one that was excluded, included or corrected.
     incident: str | None = None  # The one that was open when the command came.
+    lot: str | None = None  # The one that was released or rejected.
 
 
 class StoredRejection(NamedTuple):

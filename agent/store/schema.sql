@@ -150,6 +150,14 @@ CREATE TABLE lot_statuses (
     PRIMARY KEY (stream, lot)
 ) WITHOUT ROWID;
 
+-- The lots whose grounds are yet to be weighed. An empty `lot` stands for all those of an incident.
+CREATE TABLE lot_reviews (
+    stream INTEGER NOT NULL,
+    lot TEXT NOT NULL,
+    cause TEXT NOT NULL,  -- An incident's id, or routine, paused, late, edited, revised, restored.
+    PRIMARY KEY (stream, lot, cause)
+) WITHOUT ROWID;
+
 -- Each change of a lot's status, as it was published.
 CREATE TABLE lot_changes (
     id INTEGER PRIMARY KEY,
@@ -183,7 +191,8 @@ CREATE TABLE commands (
     ok INTEGER NOT NULL,
     message TEXT NOT NULL,
     reading INTEGER,
-    incident TEXT
+    incident TEXT,
+    lot TEXT
 );
 CREATE INDEX command_ids ON commands (chart, name, command_id);
 

@@ -19,7 +19,10 @@ from agent.store.records import Snapshot, StoredStream
 Standing = Literal["active", "retired", "dormant"]
 
 # The tables whose rows belong to a stream, by its key or by its chart and name.
-BY_KEY = ("readings", "actions", "snapshots", "points", "spans", "lots", "events")
+BY_KEY = (
+    *("readings", "actions", "snapshots", "points", "spans", "events"),
+    *("lots", "lot_statuses", "lot_reviews", "lot_changes"),
+)
 BY_NAME = ("commands", "rejections")
 
 _OF_AN_ALARM = {"id", "time", "direction", "subgroup", "message"}

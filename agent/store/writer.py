@@ -109,7 +109,7 @@ class Store:
     def add_command(self, command: StoredCommand, digest: bytes, now: Moment) -> None:
         self.db.execute(
             f"INSERT INTO commands (clock, digest, {COMMAND_COLUMNS})"
-            " VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
+            f" VALUES (?, ?{', ?' * len(command)})",
             (int(now.clock), digest, *command),
         )
 

@@ -1,0 +1,249 @@
+"""Why a lot is suspect: a bad specimen, a failed specification, or a deterioration.
+
+A ground outlasts the history that it came from. So it goes only when the history shows that it is
+wrong, and never because retention has deleted the evidence.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+
+from agent.analysis import verdicts
+from agent.analysis.grouping import CHANGE_RULES, AlarmMessage
+from agent.analysis.incidents import Span
+from agent.analysis.lots import LotJudgement
+from agent.analysis.runs import LATER_SUBGROUPS, comparable, runs
+from agent.analysis.sentences import as_text, exact, rough
+from agent.analysis.specimens import BadSpecimen
+from agent.analysis.stream import StreamAnalysis
+from agent.monitor.amounts import moment
+from agent.monitor.rules import ALARM_RULES, BOUNDS
+from agent.readings import Reading
+from agent.store.lot_statuses import Cause, Ground
+from agent.store.records import StoredReading
+from agent.store.stream_history import NO_END
+
+# A larger lot is weighed on so many of its latest readings, since the daemon waits for the answer.
+WEIGHED_READINGS = 3000
+# Beyond so many bad specimens in a lot, one ground for each rule stands for all the rest.
+NAMED_SPECIMENS = 20
+
+_NOT_SOUND = "It was tested during a deterioration, and is not shown to be sound."
+_WORSE = "It was tested during a deterioration, and is clearly worse than the baseline."
+
+
+def of_alarm(message: AlarmMessage, unit: str) -> Ground:
+    """The ground that an alarm about one specimen gives."""
+    specimen = BadSpecimen(
+        rule=message.rule,
+        reading=message.reading,
+        id=message.reading_id,
+        lot=None,
+        tested=message.start_time or message.time,
+        value=message.value or 0.0,
+        limit=message.limit,
+    )
+    return _of_specimen(specimen, unit)._replace(incident=message.incident_id)
+
+
+def unweighed(incident: str) -> Ground:
+    """For a lot whose readings are gone or cannot be judged, which so is not shown to be sound."""
+    return Ground("deterioration", _NOT_SOUND, incident=incident)
+
+
+def joined(known: Iterable[Ground], found: Iterable[Ground]) -> tuple[Ground, ...]:
+    """Add the grounds that are new. One that a person has decided on is not."""
+    grounds = {_identity(ground): ground for ground in known}
+    named = sum(g.kind == "specimen" and g.standing != "decided" for g in grounds.values())
+    for ground in found:
+        if ground.kind == "specimen" and _identity(ground) not in grounds:
+            named += 1
+            if named > NAMED_SPECIMENS:
+                text = f"{ALARM_RULES[ground.rule or ''].title}: there are more than these."
+                ground = ground._replace(text=text, and_later=True)
+        grounds.setdefault(_identity(ground), ground)
+    return tuple(grounds.values())
+
+
+def deteriorations(analysis: StreamAnalysis, incident: str) -> list[Span]:
+    return [span for span in analysis.spans(incident) if span.direction == "deterioration"]
+
+
+def lots_in_doubt(analysis: StreamAnalysis, incident: str) -> list[str]:
+    return [
+        tested.lot
+        for span in deteriorations(analysis, incident)
+        for tested in analysis.history.lots_from(span.first, _end(span))
+        if tested.lot is not None
+    ]
+
+
+def weighed(
+    analysis: StreamAnalysis, name: str, known: tuple[Ground, ...], causes: Collection[str]
+) -> tuple[Ground, ...]:
+    """A lot's grounds after a review. Each of the `causes` is a `Cause`, or an incident's id."""
+    incidents = sorted(set(causes) - set(Cause))
+    if (lot := analysis.lot(name, WEIGHED_READINGS)) is None:
+        return joined(known, map(unweighed, incidents))
+    review = _Review(analysis, lot, edited=Cause.EDITED in causes)
+    found = [review.specification(), *map(review.deterioration, incidents)]
+    if review.edited or Cause.PAUSED in causes:
+        found += review.paused_specimens()
+    grounds = joined(filter(None, map(review.checked, known)), filter(None, found))
+    # `include` can bring back a deterioration for which the lot was held before.
+    charted_again = Cause.LATE in causes or (review.edited and lot.status.time is not None)
+    if charted_again and not any(ground.kind == "deterioration" for ground in grounds):
+        grounds = joined(grounds, filter(None, [review.deterioration(None)]))
+    return grounds
+
+
+class _Review:
+    def __init__(self, analysis: StreamAnalysis, lot: LotJudgement, edited: bool) -> None:
+        """`edited`: one of the lot's readings has been excluded, included or corrected."""
+        self._analysis, self._history, self._lot = analysis, analysis.history, lot
+        self.edited = edited
+        self._is_whole = len(lot.readings) < WEIGHED_READINGS
+
+    def checked(self, ground: Ground) -> Ground | None:
+        """A ground from before as it stands now, or None if it has gone."""
+        if ground.standing == "decided":
+            return ground
+        if ground.kind == "specimen":
+            return self._specimen(ground) if self.edited else ground
+        if ground.kind == "specification":
+            return self.specification() if self.edited else ground
+        if ground.incident is None:
+            return self.deterioration(None) if self.edited else ground
+        spans = deteriorations(self._analysis, ground.incident)
+        in_doubt = ground.standing == "provisional" or any(span.withdrawn for span in spans)
+        if spans and (self.edited or in_doubt):
+            return self.deterioration(ground.incident)
+        return ground
+
+    def specification(self) -> Ground | None:
+        lot, unit = self._lot, self._lot.settings.unit
+        if lot.verdict != "not_met":
+            return None
+        text = f"It fails the specification of {exact(lot.settings.spec_limit or 0, unit)}"
+        if estimate := lot.figures.percentile:
+            text += f": its x_R is about {rough(estimate, unit)}"
+        return Ground("specification", f"{text}.")
+
+    def deterioration(self, incident: str | None) -> Ground | None:
+        """Without an incident, the points tell: history that is charted again raises no alarm."""
+        lot = self._lot
+        if incident is None:
+            during, rules = self._in_worse_points(), set(CHANGE_RULES)
+        else:
+            spans = [s for s in deteriorations(self._analysis, incident) if not s.withdrawn]
+            if not self._is_whole and any(_end(span) < lot.readings[0].number for span in spans):
+                return unweighed(incident)
+            during, rules = self._in_spans(spans), {rule for span in spans for rule in span.rules}
+        if not during:
+            return None
+        judged = [stored for stored in lot.judged if stored.number in during]
+        if lot.baseline and judged and lot.baseline.compare(judged).is_worse:
+            return Ground("deterioration", _WORSE, incident=incident)
+        if self._is_sound(min(during), rules):
+            return None
+        return Ground("deterioration", _NOT_SOUND, incident=incident, standing="provisional")
+
+    def paused_specimens(self) -> Iterator[Ground]:
+        """A pause silences the alarms, but it may have been forgotten while parts were made."""
+        for stored in self._lot.readings:
+            if not (stored.charted or stored.excluded):
+                settings = self._history.settings_at(stored.received)
+                for rule, bound in BOUNDS.items():
+                    if bound.is_broken(limit := bound.limit(settings), stored.reading):
+                        yield _of_reading(stored, rule, limit, settings.unit)
+
+    def _is_sound(self, first: int, rules: set[str]) -> bool:
+        """Whether the lot, from that reading on, answers the doubt that these rules have raised."""
+        lot = self._lot
+        if not lot.is_sound(first):
+            return rules == {"spec"} and lot.verdict == "met"
+        if "spec" not in rules or lot.verdict == "met":
+            return True
+        # To match the baseline proves nothing if the baseline itself may be out of specification.
+        return verdicts.of_readings(lot.usual, [], lot.settings).verdict == "met"
+
+    def _specimen(self, ground: Ground) -> Ground | None:
+        if ground.reading is None or ground.rule is None:
+            return ground
+        if not (own := self._history.readings_with([ground.reading])):
+            return ground
+        if ground.and_later:
+            if self._lot.unmeasured or not self._is_whole:
+                return ground
+            own = [stored for stored in self._lot.readings if stored.number >= ground.reading]
+        if not any(not s.excluded and _is_bad(s.reading, ground) for s in own):
+            return None
+        if ground.and_later or own[0].reading.value == ground.value:
+            return ground
+        corrected = _of_reading(own[0], ground.rule, ground.limit, self._lot.settings.unit)
+        return corrected._replace(incident=ground.incident)
+
+    def _in_spans(self, spans: list[Span]) -> set[int]:
+        """The numbers of the lot's readings there. A late one counts where it is charted."""
+        numbers = [stored.number for stored in comparable(self._lot.readings)]
+        ends = [end for span in spans for end in (span.first, span.last) if end]
+        late = self._history.late_places(self._history.key, [*numbers, *ends])
+        places = [(late.get(s.first, s.first), late.get(s.last or 0, _end(s))) for s in spans]
+        return {n for n in numbers if any(low <= late.get(n, n) <= high for low, high in places)}
+
+    def _in_worse_points(self) -> set[int]:
+        history, numbers = self._history, [stored.number for stored in self._lot.judged]
+        if self._lot.settings.spec_only or not numbers:
+            return set()
+        late = history.late_places(history.key, numbers)
+        first, last = (history.subgroup_of(late.get(n, n)) for n in (numbers[0], numbers[-1]))
+        size = self._lot.settings.design.subgroup_size
+        points = history.points_from(first - len(late) // size - 1, last + LATER_SUBGROUPS)
+        worse = (run for run in runs(history, points) if run.direction == "deterioration")
+        return {number for run in worse for number in run.numbers} & set(numbers)
+
+
+def _end(span: Span) -> int:
+    return NO_END if span.last is None else span.last
+
+
+def _is_bad(reading: Reading, ground: Ground) -> bool:
+    if bound := BOUNDS.get(ground.rule or ""):
+        return bound.is_broken(ground.limit, reading)
+    return not reading.censored and reading.value < (ground.limit or math.inf)
+
+
+def _of_reading(stored: StoredReading, rule: str, limit: float | None, unit: str) -> Ground:
+    specimen = BadSpecimen(
+        rule=rule,
+        reading=stored.number,
+        id=stored.reading.id,
+        lot=None,
+        tested=stored.time,
+        value=stored.reading.value,
+        limit=limit,
+        corrected=stored.original is not None,
+    )
+    ground = _of_specimen(specimen, unit)
+    paused = "" if stored.charted else " It came during a pause, and raised no alarm."
+    return ground._replace(text=ground.text + paused)
+
+
+def _of_specimen(specimen: BadSpecimen, unit: str) -> Ground:
+    return Ground(
+        kind="specimen",
+        text=as_text([specimen.sentence(unit)], moment),
+        reading=specimen.reading,
+        rule=specimen.rule,
+        value=specimen.value,
+        limit=specimen.limit,
+        label=f"{specimen.id} {specimen.tested}" if specimen.reading is None else "",
+    )
+
+
+def _identity(ground: Ground) -> tuple[object, ...]:
+    """Equal for two grounds that say the same."""
+    if ground.kind != "specimen":
+        return ground.kind, ground.incident
+    if ground.and_later and ground.standing != "decided":
+        return ground.kind, ground.rule, ground.limit if ground.rule in BOUNDS else None
+    return ground.kind, ground.rule, ground.reading, ground.value, ground.label
