@@ -6,6 +6,8 @@ from agent.config import Config
 from agent.daemon.process import Daemon
 from agent.intake.router import Router
 from agent.mqtt.client import check_credentials
+from agent.notify.courier import notifying
+from agent.notify.target import targets
 from agent.web import server
 
 
@@ -13,6 +15,7 @@ def check(config: Config) -> Router:
     """Make the checks that need more than the file's own text."""
     check_credentials(config.broker)
     server.check_http(config.http)
+    targets(config)
     return Router(config)
 
 
@@ -21,4 +24,4 @@ def assemble(load: Callable[[], Config]) -> Daemon:
         check(config := load())
         return config
 
-    return Daemon(load_checked, [server.serving])
+    return Daemon(load_checked, [server.serving, notifying])

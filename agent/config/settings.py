@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from agent.config.broker import BrokerConfig
 from agent.config.chart import ChartConfig
 from agent.config.http import HttpConfig
 from agent.config.names import Name
-from agent.config.values import Duration, LocalPath, Section, TopicPattern
+from agent.config.notify import NotifyConfig
+from agent.config.values import Duration, LocalPath, Section, TopicPattern, as_list
 from agent.errors import UserError
 from agent.topics import OWN_KINDS, escape_if_forbidden, intersect, is_topic
 
@@ -35,6 +36,7 @@ class Config(Section):
     broker: BrokerConfig = BrokerConfig()
     http: HttpConfig = HttpConfig()
     log: LogConfig = LogConfig()
+    notify: Annotated[tuple[NotifyConfig, ...], BeforeValidator(as_list)] = ()
     state_dir: Annotated[LocalPath, Field(validate_default=True)] = Path("state")
     topic_prefix: str = "weibull"
     commands: bool = True

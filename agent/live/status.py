@@ -7,6 +7,7 @@ A reader copies a mapping in one step, which the interpreter's lock makes atomic
 import time
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from agent.config import Config
 from agent.live.changes import Changes
@@ -14,6 +15,14 @@ from agent.live.command_queue import CommandQueue
 from agent.monitor.events import Status
 from agent.mqtt.state import BrokerState
 from agent.store.writer import CounterKey
+
+
+class TargetHealth(NamedTuple):
+    """How notifications to one target have fared since the start."""
+
+    sent: int = 0
+    failures: int = 0
+    problem: str | None = None  # That of the last attempt.
 
 
 @dataclass
@@ -37,6 +46,8 @@ class AgentStatus:
     refused_publishes: int = 0
     session_lost_at: float = 0.0
     last_turn: float = 0.0
+    notified: dict[int, TargetHealth] = field(default_factory=dict)  # By place under `notify`.
+    notification_failures: tuple[str, ...] = ()  # A sentence for each target that is failing.
 
     def __post_init__(self) -> None:
         self.commands = CommandQueue(self._hindrance)

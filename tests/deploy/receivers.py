@@ -15,7 +15,7 @@ from tests.system.processes import HOST, Process, free_port, get, need
 
 class Webhook(HTTPServer):
     def __init__(self):
-        self.alerts = []
+        self.posts, self.answer = [], 200
         super().__init__((HOST, free_port()), _Hook)
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
@@ -24,26 +24,37 @@ class Webhook(HTTPServer):
         self.server_close()
 
     def told(self, status, **labels):
-        alerts = [a for a in list(self.alerts) if labels.items() <= a["labels"].items()]
+        alerts = [alert for post in list(self.posts) for alert in post["alerts"]]
+        alerts = [alert for alert in alerts if labels.items() <= alert["labels"].items()]
         return [alert for alert in alerts if alert["status"] == status]
 
 
 class _Hook(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
-        self.server.alerts += json.loads(body)["alerts"]
-        self.send_response(200)
+        if self.server.answer == 200:
+            self.server.posts.append(json.loads(body))
+        self.send_response(self.server.answer)
         self.end_headers()
+
+    def log_message(self, *_):
+        pass
 
 
 class MailServer:
-    def __init__(self):
-        self.port, self.mails = free_port(), []
+    def __init__(self, port=None):
+        self.port, self.mails = port or free_port(), []
         self._server = Controller(self, HOST, self.port, server_hostname="test", ready_timeout=60)
         self._server.start()
 
     def stop(self):
         self._server.stop()
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address.startswith("unknown@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
         self.mails.append(message_from_bytes(envelope.content, policy=policy.default))

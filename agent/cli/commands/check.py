@@ -18,6 +18,8 @@ from agent.intake import sparkplug
 from agent.intake.router import Router
 from agent.mqtt.blocking import BlockingClient
 from agent.mqtt.message import Message
+from agent.notify.letters import Writer
+from agent.notify.target import targets
 from agent.topics import Pattern, disjoint
 
 LISTEN_SECONDS = 30.0
@@ -46,6 +48,7 @@ LISTEN_SECONDS = 30.0
 @click.option("--messages", type=click.IntRange(1), help="Stop listening after this many.")
 @click.option("--host", help="The broker's host, in place of the configuration's.")
 @click.option("--port", type=click.IntRange(1, 65535), help="The broker's port.")
+@click.option("--notify", is_flag=True, help="Send a test to each target under notify.")
 def command(
     config_path: Path | None,
     shard: str | None,
@@ -57,6 +60,7 @@ def command(
     messages: int | None,
     host: str | None,
     port: int | None,
+    notify: bool,
 ) -> None:
     """Validate a configuration, try messages against it, or find the settings for a gateway.
 
@@ -70,6 +74,8 @@ def command(
         raise UserError("--seconds and --messages need --listen FILTER")
     if listen is not None and (topics or payloads or files):
         raise UserError("give either --listen, or --topic with messages")
+    if notify and (listen is not None or topics):
+        raise UserError("give --notify without --listen or --topic")
     if config_path is None and listen is None and not topics:
         raise UserError("give the file to check with --config FILE, or listen with --listen '#'")
     given = _given_messages(topics, payloads, files)
@@ -85,6 +91,8 @@ def command(
         found = _try_live(config, heard, wanted) if config_path else _survey(config, heard, wanted)
     elif given:
         found = _try_in_turn(config, given)
+    elif notify:
+        found = _send_tests(config)
     else:
         click.echo(f"{config_path} is valid.")
         for name, chart in router.charts.items():
@@ -92,8 +100,21 @@ def command(
                 f"  {name}: {chart.topic}, method {chart.method}, R = {chart.reliability}, "
                 f"trained after {chart.training_subgroups} subgroups of {chart.subgroup_size}"
             )
+        for target in targets(config):
+            click.echo(f"  notifies {target.name} of {', '.join(target.keys.streams)}")
     if not found:
         raise SystemExit(1)
+
+
+def _send_tests(config: Config) -> bool:
+    if not config.notify:
+        raise UserError("--notify: the configuration has nothing under notify")
+    letter, problems = Writer(config, {}).test_letter(), 0
+    for target in targets(config):
+        problem = target.send(letter).problem
+        problems += problem is not None
+        click.echo(f"{target.name}: {f'failed: {problem}' if problem else 'a test was sent'}")
+    return not problems
 
 
 def _parse_filter(text: str) -> Pattern:
