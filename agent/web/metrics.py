@@ -10,7 +10,7 @@ from prometheus_client import ProcessCollector, generate_latest
 from agent.config import ChartConfig
 from agent.live.status import AgentStatus
 from agent.monitor.events import Status
-from agent.monitor.rules import RULES
+from agent.monitor.rules import BOUNDS, RULE_BITS
 from agent.pauses import with_pauses
 from agent.readings import Reason
 from agent.web.broker_metrics import broker_families
@@ -51,6 +51,18 @@ _STREAM: dict[str, tuple[str, Callable[[Status], float | None]]] = {
         "1 while an operator has paused the stream; else absent.",
         lambda s: s.paused or None,
     ),
+    "pause_busy": (
+        "1 while readings keep coming during a pause; else absent.",
+        lambda s: 1 if s.pause and s.pause.is_busy else None,
+    ),
+    "suspect_lots": (
+        "Lots that wait for release or rejection; absent while there are none.",
+        lambda s: s.suspect_lots or None,
+    ),
+    "unanswered_incidents": (
+        "Incidents that ended before anyone answered them; absent while there are none.",
+        lambda s: len(s.unanswered) or None,
+    ),
     "readings_total": ("Readings stored, across restarts.", attrgetter("readings")),
     "last_reading_timestamp_seconds": ("When the last reading came.", attrgetter("last_reading")),
     "chart_errors_total": (
@@ -89,6 +101,7 @@ def families(agent_status: AgentStatus) -> Iterator[Family]:
         _each(streams, lambda status: online.get((status.chart, status.rig))),
     )
     yield from _agent_families(agent_status, len(streams))
+    yield from _notification_families(agent_status)
     yield from broker_families(agent_status.broker)
 
 
@@ -103,7 +116,7 @@ def _stream_families(streams: Streams, charts: dict[str, ChartConfig]) -> Iterat
             yield Family(name, text, _each(members, value))
     for name, text in (
         ("spec_limit", "The lower specification limit."),
-        ("minimum", "The least that any one specimen may show."),
+        *((bound.key, bound.explanation) for bound in BOUNDS.values()),
     ):
         setting = attrgetter(name)
         yield Family(
@@ -117,7 +130,7 @@ def _stream_families(streams: Streams, charts: dict[str, ChartConfig]) -> Iterat
 
 
 def _alarm_families(streams: Streams) -> Iterator[Family]:
-    rules = [(_known(rule=rule), bit) for rule, bit in RULES.items()]
+    rules = [(_known(rule=rule), bit) for rule, bit in RULE_BITS.items()]
     active = [(own, alarm) for own, status in streams for alarm in status.alarms]
     yield Family(
         "alarm",
@@ -183,6 +196,25 @@ def _counter_families(agent_status: AgentStatus) -> Iterator[Family]:
             (labels(reason=why), counts["ignored", "", why])
             for why in ("retained", "unmatched", "unselected")
         ),
+    )
+
+
+def _notification_families(agent_status: AgentStatus) -> Iterator[Family]:
+    targets = [(labels(target=str(n)), health) for n, health in agent_status.notified.items()]
+    yield Family(
+        "agent_notifications_failing",
+        "1 if the last attempt to notify the target failed. Targets are counted from 1.",
+        [(own, health.problem is not None) for own, health in targets],
+    )
+    yield Family(
+        "agent_notifications_sent_total",
+        "Notifications that the target took.",
+        [(own, health.sent) for own, health in targets],
+    )
+    yield Family(
+        "agent_notification_failures_total",
+        "Attempts to notify the target that failed.",
+        [(own, health.failures) for own, health in targets],
     )
 
 
