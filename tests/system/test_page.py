@@ -46,7 +46,7 @@ def test_a_degrading_rig_whose_every_text_is_markup(start_agent, peer, viewer):
     expect(page.locator("h1")).to_have_text(stream)
     expect(page.locator(".incident .answer")).to_contain_text(f"{LOT} acknowledged: {NOTE}")
     expect(page.locator(".incident .chip .lot")).to_have_text([LOT])
-    expect(page.locator(".tiles")).to_contain_text("Parts below the spec")
+    expect(page.locator(".tiles")).to_contain_text("of parts are below the spec")
     expect(page.locator("#rejections code")).to_have_text(PAYLOAD)
     expect(page.locator("#events")).to_contain_text(NOTE)
 

@@ -105,7 +105,7 @@ def test_the_page_is_not_green_over_broken_specimens(plant, home, viewer):
     viewer.press(page.locator("a.row"))
     expect(page.locator(".incident")).to_contain_text("failed at 110 N")
     expect(page.locator(".tiles")).to_contain_text("In doubt")
-    expect(page.locator(".tiles")).to_contain_text("Variance between lots")
+    expect(page.locator(".tiles")).to_contain_text("of the scatter is between lots")
     expect(page.locator("main")).not_to_contain_text("In control")
     assert viewer.traces("readings")["Too weak", "y"]["y"] == [110, 120, 125, 130]
 
@@ -117,7 +117,9 @@ def test_a_lot_is_followed_from_the_incident_to_the_other_rig(plant, home, viewe
     page = viewer.open(home, chart="fibre", stream="a")
     expect(page.locator(".incident")).to_contain_text("Suspect this rig.")
     viewer.press(page.locator(".chip.weak a"))
-    expect(page.locator(".tested .badge")).to_contain_text(["eak", "No clear difference"])
+    expect(page.locator(".tested .level")).to_have_text(
+        ["Weaker than usual", "No clear difference"]
+    )
     expect(page.locator(".strip").last.locator("circle")).to_have_count(20)
     viewer.press(page.locator("summary").first)
     assert viewer.clipped() == []

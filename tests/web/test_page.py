@@ -79,7 +79,7 @@ def test_alarms_are_ranked_by_how_bad_they_are(make_plant):
     assert plant.listing(q="severe")["rows"][0]["trend"]["affected"] == 0
 
 
-def test_a_rigs_parts_stay_together_but_push_no_alarm_down(make_plant):
+def test_a_rigs_healthy_parts_push_no_alarm_down(make_plant):
     plant = make_plant(by="/part", minimum=0.01)
     odd = "A/+#*\N{SNOWMAN}"
     for rig, part, value in ("r1", "well", 3), ("r1", odd, 0.005), ("r2", "bad", 0.005):
@@ -89,11 +89,10 @@ def test_a_rigs_parts_stay_together_but_push_no_alarm_down(make_plant):
     rows = plant.listing()["rows"]
     assert [(row["rig"], row["part"]) for row in rows] == [
         ("r1", odd),
-        ("r1", "z"),
         ("r2", "bad"),
+        ("r1", "z"),
         ("r1", "well"),
     ]
-    assert (rows[0]["rig_parts"], rows[0]["rig_alarms"]) == (3, 2)
     assert plant.stream(f"r1/{odd}")["readings"]["value"] == [0.005]
 
 

@@ -29,7 +29,7 @@ def describe(db: Database, config: Config, entries: list[Entry], period: Period)
     answers = [answer for incident in incidents for answer in incident["answers"]]
     commands = (c._asdict() for c in History(db).commands(since=period.start) if c.ok)
     return {
-        "counts": Counter(entry.state for entry in with_pauses(entries)),
+        "counts": Counter(state for entry in with_pauses(entries) for state in entry.states),
         "incidents": incidents,
         "more_streams": told["more"],
         "lots": _excerpt(LotStatuses(db).find(status="suspect"), StoredLot.as_message),

@@ -13,7 +13,7 @@ from agent.monitor.events import Status
 from agent.pauses import with_pauses
 from agent.store.history import History
 from agent.store.records import StoredRejection
-from agent.web.page.summary import PAGE_SIZE, Entry, Rank
+from agent.web.page.summary import PAGE_SIZE, Entry
 
 # A name that never gave a reading cannot be retired, so it leaves the list by itself.
 UNKNOWN_NAME_SECONDS = 86400
@@ -53,20 +53,17 @@ class Listing:
         # Of all streams, so that a search left on a wall display hides no alarm.
         self._counts: Counter[str] = Counter()
         self._found = self._urgent = 0
-        self._parts: Counter[tuple[str, str]] = Counter()
-        self._alarmed_parts: Counter[tuple[str, str]] = Counter()
-        self._worst_parts: dict[tuple[int, str, str], Rank] = {}
-        self._survey()
+        for entry in everything():
+            self._counts.update(entry.states)
+            if self._matches(entry):
+                self._found += 1
+                self._urgent += entry.needs_someone
 
     def page(self, describe: Callable[[Entry], dict[str, Any]]) -> dict[str, Any]:
         pages = max(math.ceil(self._found / PAGE_SIZE), 1)
         page = min(max(self._query.get("page", 1, int), 1), pages)
-        first = heapq.nsmallest(page * PAGE_SIZE, self._matching(), key=self._rank_by_rig)
-        rows = []
-        for entry in with_pauses(first[(page - 1) * PAGE_SIZE :]):
-            rig = self._rig(entry)
-            facts = rig and {"rig_parts": self._parts[rig], "rig_alarms": self._alarmed_parts[rig]}
-            rows.append(describe(entry) | (facts or {}))
+        first = heapq.nsmallest(page * PAGE_SIZE, self._matching(), key=Entry.rank)
+        rows = [describe(entry) for entry in with_pauses(first[(page - 1) * PAGE_SIZE :])]
         return self._outline() | {"page": page, "pages": pages, "rows": rows}
 
     def wall(self, describe: Callable[[Entry], dict[str, Any]]) -> dict[str, Any]:
@@ -84,36 +81,10 @@ class Listing:
         topics = {name: chart.topic for name, chart in self._config.charts.items()}
         return {"counts": self._counts, "found": self._found, "topics": topics}
 
-    def _survey(self) -> None:
-        for entry in self._everything():
-            self._counts[entry.state] += 1
-            if rig := self._rig(entry):
-                self._parts[rig] += 1
-                self._alarmed_parts[rig] += bool(entry.status and entry.status.alarms)
-            if self._matches(entry):
-                self._found += 1
-                self._urgent += entry.needs_someone
-                if rig:
-                    rank = entry.rank()
-                    group = (rank[0], *rig)
-                    self._worst_parts[group] = min(self._worst_parts.get(group, rank), rank)
-
-    def _rank_by_rig(self, entry: Entry) -> tuple[Rank, Rank]:
-        """A rig's parts follow its worst one, but only those that are as urgent.
-
-        Otherwise one alarm on a rig with many healthy parts would push other alarms off the page.
-        """
-        rank, rig = entry.rank(), self._rig(entry)
-        return (self._worst_parts[rank[0], *rig] if rig else rank), rank
-
-    def _rig(self, entry: Entry) -> tuple[str, str] | None:
-        chart = self._config.charts[entry.chart]
-        return None if entry.part(chart) is None else (entry.chart, chart.rig_of(entry.stream))
-
     def _matching(self) -> Iterator[Entry]:
         return filter(self._matches, self._everything())
 
     def _matches(self, entry: Entry) -> bool:
-        if self._state and entry.state != self._state:
+        if self._state and self._state not in entry.states:
             return False
         return not self._words or all(word in entry.search_text for word in self._words)

@@ -1,7 +1,6 @@
 """The addresses of the status page."""
 
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import flask
@@ -31,9 +30,7 @@ _JAVASCRIPT = "text/javascript; charset=utf-8"
 
 
 class Site:
-    def __init__(
-        self, agent_status: AgentStatus, wall_clock: Callable[[], float] = time.time
-    ) -> None:
+    def __init__(self, agent_status: AgentStatus, wall_clock: Callable[[], float]) -> None:
         self._agent_status, self._wall_clock = agent_status, wall_clock
         self._trends = Trends()
 
@@ -42,8 +39,8 @@ class Site:
         routes.get("/page.css")(_style)
         routes.get("/<name>.js")(_script)
         routes.get("/api/streams")(self._list)
-        routes.get("/api/stream", endpoint="stream")(lambda: self._json(self._stream(request.args)))
-        routes.get("/api/period", endpoint="period")(lambda: self._json(self._period(request.args)))
+        routes.get("/api/stream")(self._stream)
+        routes.get("/api/period")(self._period)
         routes.get("/api/lot")(self._lot)
         routes.get("/api/handover")(self._handover)
 
@@ -58,8 +55,7 @@ class Site:
     def _lot(self) -> flask.Response:
         config = self._agent_status.config
         with files.reading(config.database) as db:
-            lot = lotview.describe(db, config.charts, request.args.get("lot", ""))
-        return self._json(lot)
+            return self._json(lotview.describe(db, config.charts, request.args.get("lot", "")))
 
     def _list(self) -> flask.Response:
         config = self._agent_status.config
@@ -87,36 +83,37 @@ class Site:
         )
         return found.wall(describe) if query.get("view") == "wall" else found.page(describe)
 
-    def _stream(self, query: Mapping[str, str]) -> dict[str, Any] | None:
-        config = self._agent_status.config
-        chart, name = query.get("chart", ""), query.get("stream", "")
-        if chart not in config.charts:
-            return None
-        status = self._agent_status.statuses.get((chart, name))
-        settings = config.charts[chart].for_stream(name)
+    def _stream(self) -> flask.Response:
+        config, names = self._agent_status.config, _asked_stream()
+        if names[0] not in config.charts:
+            return self._json(None)
+        status = self._agent_status.statuses.get(names)
+        chart = config.charts[names[0]].for_stream(names[1])
         with files.reading(config.database) as db:
-            analysis = StreamAnalysis.stored(db, chart, name, status)
+            analysis = StreamAnalysis.stored(db, *names, status)
             if status is None:
-                rejected = _since_retired(analysis.history, chart, name)
-                return detail.describe_rejected(settings, rejected) if rejected else None
-            recent = analysis.history.recent(settings, status)
-            crosscheck = CrossCheck(db, config.charts)
-            content = detail.describe(recent, analysis, crosscheck, query.get("incident", ""))
-            content["summary"]["resumed"] = is_just_resumed(status, recent.commands)
-            return content
+                rejected = _since_retired(analysis.history, names)
+                return self._json(detail.describe_rejected(chart, rejected) if rejected else None)
+            recent, wanted = (
+                analysis.history.recent(chart, status),
+                request.args.get("incident", ""),
+            )
+            content = detail.describe(recent, analysis, CrossCheck(db, config.charts), wanted)
+        content["summary"]["resumed"] = is_just_resumed(status, recent.commands)
+        return self._json(content)
 
-    def _period(self, query: Mapping[str, str]) -> dict[str, Any] | None:
+    def _period(self) -> flask.Response:
         try:
-            config, bounds = self._agent_status.config, period.bounds(query)
+            config, bounds = self._agent_status.config, period.bounds(request.args)
         except period.BadPeriod as error:
             raise BadRequest(str(error)) from None
-        names = query.get("chart", ""), query.get("stream", "")
-        status = self._agent_status.statuses.get(names)
+        status = self._agent_status.statuses.get(_asked_stream())
         if status is None or status.chart not in config.charts:
-            return None
+            return self._json(None)
+        chart = config.charts[status.chart].for_stream(status.stream)
         with files.reading(config.database) as db:
-            chart = config.charts[status.chart].for_stream(status.stream)
-            return period.describe(StreamAnalysis.stored(db, *names, status), status, chart, bounds)
+            analysis = StreamAnalysis.stored(db, status.chart, status.stream, status)
+            return self._json(period.describe(analysis, status, chart, bounds))
 
     def _json(self, content: object, *notices: str) -> flask.Response:
         agent_status, now = self._agent_status, self._wall_clock()
@@ -129,10 +126,14 @@ class Site:
         return send_json(answer)
 
 
-def _since_retired(history: History, chart: str, name: str) -> list[StoredRejection]:
-    commands = history.commands((chart, name), SHOWN_EVENTS)
+def _asked_stream() -> tuple[str, str]:
+    return request.args.get("chart", ""), request.args.get("stream", "")
+
+
+def _since_retired(history: History, names: tuple[str, str]) -> list[StoredRejection]:
+    commands = history.commands(names, SHOWN_EVENTS)
     retired = max((c.time for c in commands if c.ok and c.action == "retire"), default=0)
-    return [r for r in history.rejections((chart, name), SHOWN_REJECTIONS) if r.time > retired]
+    return [r for r in history.rejections(names, SHOWN_REJECTIONS) if r.time > retired]
 
 
 def _index() -> flask.Response:

@@ -21,9 +21,6 @@ _DIGITS = re.compile("[0-9]+")
 _NUMBER_WIDTH = 20
 
 
-Rank = tuple[int, bool, int, float, str, str, str]
-
-
 class Entry(NamedTuple):
     chart: str
     stream: str
@@ -37,16 +34,19 @@ class Entry(NamedTuple):
         return cls(status.chart, status.stream, status, latest)
 
     @property
-    def state(self) -> str:
+    def states(self) -> list[str]:
+        """Its own state first. An alarm must not hide a suspect lot or a pause from the counts."""
         status = self.status
-        if status and (status.alarms or status.suspect_lots or status.unanswered):
-            waiting = ["suspect"] if status.suspect_lots or status.unanswered else []
-            return min([*(alarm.direction for alarm in status.alarms), *waiting], key=URGENT.index)
-        if status and status.paused:
-            return "paused"
-        if status is None or self.rejection:
-            return "rejected"
-        return "training" if status.training else "ok"
+        if status is None:
+            return ["rejected"]
+        waits = ["suspect"] if status.suspect_lots or status.unanswered else []
+        alarm = [most_urgent(a.direction for a in status.alarms)] if status.alarms else []
+        found = sorted(alarm + waits, key=URGENT.index) + ["paused"] * status.paused
+        return found or ["rejected" if self.rejection else "training" if status.training else "ok"]
+
+    @property
+    def state(self) -> str:
+        return self.states[0]
 
     @property
     def needs_someone(self) -> bool:
@@ -65,10 +65,6 @@ class Entry(NamedTuple):
         return " ".join([f"{self.chart}/{self.stream}", *about]).lower()
 
     @property
-    def has_weak_tail(self) -> bool:
-        return self.status is not None and any(f.kind == "weak_tail" for f in self.status.findings)
-
-    @property
     def is_cautioned(self) -> bool:
         """It must not look well, even with no alarm."""
         kinds = {finding.kind for finding in self.status.findings} if self.status else set()
@@ -82,7 +78,7 @@ class Entry(NamedTuple):
             return False
         return status.plotted.capability.spec_probability < 0.5
 
-    def rank(self) -> Rank:
+    def rank(self) -> tuple[int, bool, int, float, str, str, str]:
         """The worst comes first: by state, unanswered, the gravest rule, and the size of change."""
         state, status = self.state, self.status
         urgency = URGENT.index(state) if state in URGENT else len(URGENT) + (not self.needs_someone)
@@ -94,24 +90,18 @@ class Entry(NamedTuple):
         padded = _DIGITS.sub(lambda digits: digits[0].zfill(_NUMBER_WIDTH), self.stream.lower())
         return urgency, self.acknowledged, gravity, -size, self.chart, padded, self.stream
 
-    def part(self, chart: ChartConfig) -> str | None:
-        """The name after the rig's, on a chart that splits a rig's readings with `by`."""
-        if not (chart.by and chart.pattern.captures):
-            return None
-        return self.stream.removeprefix(chart.rig_of(self.stream)).removeprefix("/") or None
-
     def describe(self, chart: ChartConfig) -> dict[str, Any]:
+        rig, is_split = chart.rig_of(self.stream), chart.by and chart.pattern.captures
         line: dict[str, Any] = {
             "chart": self.chart,
             "stream": self.stream,
-            "rig": chart.rig_of(self.stream),
-            "part": self.part(chart),
+            "rig": rig,
+            "part": (is_split and self.stream.removeprefix(rig).removeprefix("/")) or None,
             "state": self.state,
             "acknowledged": self.acknowledged,
             "rejection": self.rejection and self.rejection.message,
             "unit": chart.unit,
             "spec_only": chart.spec_only,
-            "weak_tail": self.has_weak_tail,
             "misses_spec": self.misses_spec,
             "alarms": [],
             "warnings": [],

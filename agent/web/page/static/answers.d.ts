@@ -83,7 +83,6 @@ interface Summary extends StreamName {
   rejection: string | null;
   unit: string;
   spec_only: boolean;
-  weak_tail: boolean;
   misses_spec: boolean;
   broken?: string | null;
   alarms: Alarm[];
@@ -122,8 +121,6 @@ interface Summary extends StreamName {
 
 interface Row extends Summary {
   trend?: { values: number[]; affected: number; usual: number[] };
-  rig_parts: number;
-  rig_alarms: number;
   search_text: string;
 }
 

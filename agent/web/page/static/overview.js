@@ -129,28 +129,23 @@ function listHeadings() {
 }
 
 /**
- * The agent sends those of a rig's parts together that are equally urgent. The first such run gets
- * the rig's name above it. Any later part stands alone, under its whole name.
+ * The first run of several parts of one rig gets the rig's name above it. Any other part stands
+ * alone, under its whole name, so that no heading comes twice.
  * @param {Row[]} rows
  * @param {number} now
  */
 function groupedRows(rows, now) {
+  const rigs = rows.map(({ chart, rig, part }) => (part == null ? null : streamKey({ chart, stream: rig })));
   const headed = new Set();
-  /** @type {string | null} */
-  let run = null;
-  return rows.map((row) => {
-    const rig = row.part == null ? null : streamKey({ chart: row.chart, stream: row.rig });
-    const opens = rig != null && !headed.has(rig);
-    headed.add(rig);
-    run = opens || rig === run ? rig : null;
-    return [opens && rigHeading(row), streamRow(run == null ? { ...row, part: null } : row, now)];
+  let inRun = false;
+  return rows.map((row, i) => {
+    const rig = rigs[i];
+    const opens = rig != null && rig === rigs[i + 1] && !headed.has(rig);
+    if (opens) headed.add(rig);
+    inRun = opens || (inRun && rig === rigs[i - 1]);
+    const heading = opens && h("div.rig", h("strong", h("bdi", row.rig)), h("span.hint", row.chart));
+    return [heading, streamRow(inRun ? row : { ...row, part: null }, now)];
   });
-}
-
-/** @param {Row} row */
-function rigHeading({ chart, rig, rig_parts: parts, rig_alarms: alarms }) {
-  const facts = [chart, count(parts, "part"), alarms > 0 && `${alarms} in alarm`];
-  return h("div.rig", h("strong", h("bdi", rig)), h("span.hint", present(facts).join(" · ")));
 }
 
 /** @param {Row} row @param {number} now */
@@ -163,7 +158,7 @@ function streamRow(row, now) {
     h(
       "div.who",
       h("div.name", streamName({ stream: row.part ?? row.stream })),
-      h("div.hint", row.part == null ? row.chart : row.rig),
+      row.part == null && h("div.hint", row.chart),
     ),
     h("div.news", rowNews(row)),
     h("div.drawing", trendLine(row)),

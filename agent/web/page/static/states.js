@@ -28,10 +28,10 @@ export function badge(state, word = STATES[state][1]) {
  * What keeps a stream with no alarm from looking well.
  * @param {Summary} summary
  */
-export function cautions({ broken, weak_tail: weakTail, misses_spec: missesSpec, warnings }) {
+export function cautions({ broken, misses_spec: missesSpec, warnings }) {
   return present([
     broken,
-    weakTail && "more very weak specimens than expected",
+    warnings.some(({ kind }) => kind === "weak_tail") && "more very weak specimens than expected",
     warnings.some(({ kind }) => kind === "no_override") && "no override matches this name",
     missesSpec && "probably below the specification",
   ]);
