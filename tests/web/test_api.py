@@ -1,5 +1,7 @@
 """The stable API on a real store. Every answer here is checked against its OpenAPI file."""
 
+import sqlite3
+from contextlib import closing
 from urllib.parse import urljoin
 
 import pytest
@@ -35,10 +37,10 @@ def strict(part):
 PATHS = strict(SPEC["paths"])
 
 
-def ask(plant, address, status=200, **query):
+def ask(plant, address, code=200, **query):
     response = plant.client.get(urljoin("/api/v1/", address), query_string=query or None)
-    assert response.status_code == status, response.text
-    described = PATHS[f"/{address.partition('?')[0]}"]["get"]["responses"][str(status)]
+    assert response.status_code == code, response.text
+    described = PATHS[f"/{address.partition('?')[0]}"]["get"]["responses"][str(code)]
     schema = described["content"][response.mimetype]["schema"]
     checker = Draft202012Validator.FORMAT_CHECKER
     Draft202012Validator(schema, format_checker=checker).validate(response.json)
@@ -183,6 +185,46 @@ def test_only_a_lot_that_was_checked_may_ship(plant):
 
     plant.agent_status.subscribed = False
     assert reason(plant, "L1") == "not_current"
+
+
+def test_a_lot_ships_only_when_every_stream_lets_it(plant):
+    for rig in "a", "b", "c":
+        plant.feed(rig, HEALTHY)
+    plant.feed("b", as_lot([50], "L2"))
+    lots = ask(plant, "lots", lot="L2")["lots"]
+    assert [lot["status"] for lot in lots] == ["clear", "suspect", "clear"]
+    assert ask(plant, "lots", status="suspect") == {"lots": [lots[1]], "next": None}
+    for hiding in {}, {"stream": "a"}, {"status": "clear"}, {"limit": 1}, {"chart": "other"}:
+        assert reason(plant, "L2", **hiding) == "suspect"
+
+    plant.command("release", "b", lot="L2", note="Retested")
+    assert reason(plant, "L2") == "clear"
+    plant.command("reject", "c", lot="L2", note="Wrong resin")
+    plant.command("retire", "c")
+    assert reason(plant, "L2") == "rejected"
+
+
+def test_a_weak_lot_may_not_ship_at_any_moment_while_the_agent_works(plant):
+    plant.feed("a", in_lots(steady(40, 12, 450)))
+    plant.patient = False
+    plant.feed("a", as_lot(steady(4, 12, 340), "X"))
+    reasons = [reason(plant, "X")]
+    while plant.processor.busy:
+        plant.processor.work(plant.now)
+        plant.post()
+        reasons.append(reason(plant, "X"))
+    assert ("clear" in reasons, reasons[-1]) == (False, "suspect")
+
+
+def test_a_bad_lot_from_before_the_upgrade_needs_a_release(plant):
+    plant.feed("a", HEALTHY + as_lot([50], "X"))
+    plant.stop()
+    with closing(sqlite3.connect(plant.config.database)) as db, db:
+        db.execute("DELETE FROM lot_statuses")
+    plant.restart()
+    assert reason(plant, "X") == "failed"
+    plant.command("release", lot="X", note="Retested")
+    assert reason(plant, "X") == "clear"
 
 
 def test_a_shard_does_not_speak_for_the_others(plant):

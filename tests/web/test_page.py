@@ -157,6 +157,7 @@ def test_every_answer_says_when_the_agent_is_not_monitoring(plant, faults, words
     ("faults", "words"),
     [
         ({"damaged": 1}, "verify --repair"),
+        ({"notification_failures": ("Mail is failing.",)}, "Mail is failing."),
         ({"catching_up": 1}, "behind their readings"),
         ({"broker": BrokerState(limits=("protocol", "subscription_qos"))}, "readings are lost"),
         ({"broker": BrokerState(other_sessions=("old",))}, "another client id"),
@@ -184,7 +185,7 @@ def test_the_probability_plot_sets_the_shifted_readings_against_the_baseline(mak
     values = steady(20) + weak(6)
     plant.feed("a", [*values, 3.0, 3.1])
     stream = plant.stream("a")
-    split = 5 * (stream["shift_start"] - 1)
+    split = 5 * (stream["incidents"][-1]["start"]["subgroup"] - 1)
     assert 90 <= split <= 100
     assert numbers(stream) == {
         "baseline": list(range(1, split + 1)),

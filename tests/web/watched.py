@@ -32,7 +32,7 @@ class Watched(Plant):
 
     def post(self):
         held = self.processor.registry.streams
-        self.agent_status.statuses = {key: kept.stream.status() for key, kept in held.items()}
+        self.agent_status.statuses = {key: kept.status() for key, kept in held.items()}
 
     def feed(self, rig, payload):
         self.send([payload], rig)

@@ -22,12 +22,15 @@ def reason(db: Database, agent_status: AgentStatus, name: str) -> str:
 
 
 def _on_stream(db: Database, agent_status: AgentStatus, lot: StoredLot) -> str:
-    if lot.status != "clear":
-        return "clear" if lot.status == "released" else lot.status
-    # A lot from before the upgrade, or from a pause, is clear although nothing has checked it.
+    if lot.status in ("rejected", "suspect"):
+        return lot.status
     judged = StreamAnalysis.stored(db, lot.chart, lot.stream).lot(lot.lot)
-    if judged and (judged.verdict == "not_met" or any(map(judged.counts.beyond.get, BOUNDS))):
-        return "failed"
-    if not judged or not judged.judged or len(judged.judged) < judged.counts.specimens:
-        return "not_judged"
-    return "not_current" if agent_status.catching_up else "clear"
+    # A lot from before the upgrade, or from a pause, is clear although nothing has checked it.
+    if lot.status == "clear":
+        if judged and (judged.verdict == "not_met" or any(map(judged.counts.beyond.get, BOUNDS))):
+            return "failed"
+        if not judged or not judged.judged or len(judged.judged) < judged.counts.specimens:
+            return "not_judged"
+    status = agent_status.statuses.get(lot[:2])
+    is_behind = status and judged and any(s.number > status.readings for s in judged.readings)
+    return "not_current" if is_behind or LotStatuses(db).awaits_review(*lot[:3]) else "clear"

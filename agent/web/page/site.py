@@ -187,4 +187,4 @@ def _notices(agent_status: AgentStatus, now: float) -> list[str]:
     broker = agent_status.broker
     for limit, warning in zip(broker.limits, broker.warnings, strict=True):
         notices[f"{warning[0].upper()}{warning[1:]}."] = limit in _LIMITS_THAT_LOSE_MESSAGES
-    return [text for text, holds in notices.items() if holds]
+    return [*agent_status.notification_failures, *filter(notices.get, notices)]
