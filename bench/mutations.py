@@ -58,7 +58,7 @@ MUTATIONS = {
             "for source, target, length in copies[:-9]:",
         ),
     ],
-    ("store/format1.py", "store/test_migration.py"): [
+    ("store/legacy/format1.py", "store/test_migration.py"): [
         ("latch-from-the-start", "if not (now.latch or now.spec_limit) or", "if True or"),
         ("resume-not-marked", "if lasted and first:", "if False:"),
         ("shelved-lost", "state.shelved = self._shelved()", "pass"),

@@ -17,6 +17,7 @@ from agent.analysis.specimens import BadSpecimen
 from agent.analysis.stream import StreamAnalysis
 from agent.monitor.amounts import moment
 from agent.monitor.rules import ALARM_RULES, BOUNDS
+from agent.monitor.settings import Settings
 from agent.readings import Reading
 from agent.store.lot_statuses import Cause, Ground
 from agent.store.records import StoredReading
@@ -64,17 +65,14 @@ def joined(known: Iterable[Ground], found: Iterable[Ground]) -> tuple[Ground, ..
     return tuple(grounds.values())
 
 
-def deteriorations(analysis: StreamAnalysis, incident: str) -> list[Span]:
+def _deteriorations(analysis: StreamAnalysis, incident: str) -> list[Span]:
     return [span for span in analysis.spans(incident) if span.direction == "deterioration"]
 
 
-def lots_in_doubt(analysis: StreamAnalysis, incident: str) -> list[str]:
-    return [
-        tested.lot
-        for span in deteriorations(analysis, incident)
-        for tested in analysis.history.lots_from(span.first, _end(span))
-        if tested.lot is not None
-    ]
+def earliest_start(raised: AlarmMessage, settings: Settings) -> int:
+    """No reading before this one is put in doubt by an alarm about the process."""
+    undated = settings.training_readings if raised.start_subgroup is None else 0
+    return max((raised.start_reading or 1) - undated, 1)
 
 
 def weighed(
@@ -113,7 +111,7 @@ class _Review:
             return self.specification() if self.edited else ground
         if ground.incident is None:
             return self.deterioration(None) if self.edited else ground
-        spans = deteriorations(self._analysis, ground.incident)
+        spans = _deteriorations(self._analysis, ground.incident)
         in_doubt = ground.standing == "provisional" or any(span.withdrawn for span in spans)
         if spans and (self.edited or in_doubt):
             return self.deterioration(ground.incident)
@@ -134,7 +132,7 @@ class _Review:
         if incident is None:
             during, rules = self._in_worse_points(), set(CHANGE_RULES)
         else:
-            spans = [s for s in deteriorations(self._analysis, incident) if not s.withdrawn]
+            spans = [s for s in _deteriorations(self._analysis, incident) if not s.withdrawn]
             if not self._is_whole and any(_end(span) < lot.readings[0].number for span in spans):
                 return unweighed(incident)
             during, rules = self._in_spans(spans), {rule for span in spans for rule in span.rules}

@@ -20,8 +20,9 @@ from agent.daemon.registry import StreamRegistry
 from agent.live.changes import Names
 from agent.monitor.commands import EDITS, Command, CommandRefused
 from agent.monitor.rules import of_kind
-from agent.store.lot_statuses import ALL_LOTS, Cause, Ground, LotStatus, StoredLot
+from agent.store.lot_statuses import Cause, Ground, LotStatus, StoredLot
 from agent.store.records import LIVE, NOT_CHARTED, StoredCommand, StoredStream
+from agent.store.stream_history import NO_END
 from agent.store.writer import Store
 
 SLICE_SECONDS = 0.02
@@ -89,10 +90,8 @@ class SuspectLots:
         name, status = str(command.lot), _DECIDED[command.action]
         # The decision must cover all that has come so far, or a review would undo it at once.
         self._note(batch)
-        analysis = StreamAnalysis.stored(self._store.db, *names)
-        for due in (ALL_LOTS, name):
-            if due in self._due.get(names, ()):
-                self._review(batch, analysis, due)
+        if name in self._due.get(names, ()):
+            self._review(batch, StreamAnalysis.stored(self._store.db, *names), name)
         if (lot := self._table.of(*names, name)) is None:
             raise CommandRefused(f"This stream has no lot named {name!r}.{self._waiting(names)}")
         if lot.status == status:
@@ -108,24 +107,45 @@ class SuspectLots:
         lots = ", ".join(self._table.suspects(self._key(names))[:LOTS_IN_A_REPLY])
         return lots and f" The suspect lots include: {lots}."
 
-    def _note(self, batch: Batch) -> None:
-        """Mark the lots of new bad specimens, and list those that need a review."""
-        events = batch.changes.events[self._noted[1] if self._noted[0] is batch else 0 :]
-        self._noted = batch, len(batch.changes.events)
-        bad: defaultdict[tuple[Names, str], list[Ground]] = defaultdict(list)
-        incidents: defaultdict[Names, set[str]] = defaultdict(set)
-        for event in events:
-            names, details = (event.chart, event.stream), event.details
-            if event.rule in _SPECIMEN_RULES and event.event == "raised" and "lot" in details:
-                ground = grounds.of_alarm(AlarmMessage.of(event.as_message()), details["unit"])
-                bad[names, details["lot"]].append(ground)
-            elif event.rule in _PROCESS_RULES and details.get("direction") == "deterioration":
-                incidents[names].add(details["incident_id"])
-                if event.event == "raised" and self._table.has_lots(*names):
-                    self._list(names, ALL_LOTS, details["incident_id"])
-        for (names, name), found in bad.items():
+    def follow_alarms(self, batch: Batch, names: Names, raised: list[AlarmMessage]) -> None:
+        """Mark the lots of bad specimens, and list those that a deterioration may have reached."""
+        history = StreamAnalysis.stored(self._store.db, *names).history
+        settings = history.settings_at(batch.now.time)
+        bad: defaultdict[str, list[Ground]] = defaultdict(list)
+        starts: dict[str, int] = {}
+        for message in raised:
+            if message.rule in _SPECIMEN_RULES:
+                for name in message.lots:
+                    bad[name].append(grounds.of_alarm(message, settings.unit))
+            elif incident := message.incident_id:
+                first = grounds.earliest_start(message, settings)
+                starts[incident] = min(first, starts.get(incident, first))
+        for name, found in bad.items():
             lot = self._table.of(*names, name) or StoredLot(*names, name)
             self._set_grounds(batch, lot, grounds.joined(lot.grounds, found))
+        for incident, first in starts.items():
+            for tested in history.lots_from(first, NO_END):
+                if tested.lot is not None:
+                    self._list(names, tested.lot, incident)
+            for name in self._table.suspects(history.key, incident):
+                self._list(names, name, Cause.REVISED)
+
+    def _note(self, batch: Batch) -> None:
+        """Follow the batch's alarms and readings, as far as that has not been done."""
+        events = batch.changes.events[self._noted[1] if self._noted[0] is batch else 0 :]
+        self._noted = batch, len(batch.changes.events)
+        raised: defaultdict[Names, list[AlarmMessage]] = defaultdict(list)
+        # An alarm that has cleared within the batch may have lasted over some of its readings.
+        incidents: defaultdict[Names, set[str]] = defaultdict(set)
+        for event in events:
+            if event.details.get("direction") == "deterioration":
+                names = (event.chart, event.stream)
+                if event.event == "raised" and "lots" in event.details:
+                    raised[names].append(AlarmMessage.of(event.as_message()))
+                if event.rule in _PROCESS_RULES:
+                    incidents[names].add(event.details["incident_id"])
+        for names, messages in raised.items():
+            self.follow_alarms(batch, names, messages)
         if arrived := self._store.appender.take_lots():
             touched = {stored.key: stored for stored in batch.touched}
             # `train` also stores a few readings that it does not chart.
@@ -208,16 +228,7 @@ class SuspectLots:
             self._pressing.pop(names, None)
         self._table.end_review(analysis.history.key, name)
         lot = self._table.of(*names, name) or StoredLot(*names, name)
-        if Cause.RESTORED in causes:
-            self._publish(batch, lot)
         try:
-            if name == ALL_LOTS:
-                for incident in causes:
-                    for tested in grounds.lots_in_doubt(analysis, incident):
-                        self._list(names, tested, incident)
-                    for suspect in self._table.suspects(analysis.history.key, incident):
-                        self._list(names, suspect, Cause.REVISED)
-                return
             found = grounds.weighed(analysis, name, lot.grounds, causes)
         except sqlite3.Error:
             raise
@@ -225,8 +236,7 @@ class SuspectLots:
             # A fault here must stop no other stream, and must not let a lot in doubt pass.
             log.exception("%s/%s: cannot review lot %r", *names, name)
             found = grounds.joined(lot.grounds, map(grounds.unweighed, causes - set(Cause)))
-        if name != ALL_LOTS:
-            self._set_grounds(batch, lot, found, command)
+        self._set_grounds(batch, lot, found, command)
 
     def _set_grounds(
         self,
@@ -249,7 +259,7 @@ class SuspectLots:
         names = (new.chart, new.stream)
         if new.status != old.status:
             new = new._replace(time=batch.now.time)
-            self._publish(batch, new)
+            self.publish(batch, new)
             count = (
                 self.counts.pop(names, 0) + (new.status == "suspect") - (old.status == "suspect")
             )
@@ -259,7 +269,7 @@ class SuspectLots:
                 batch.record(stored, [])
         self._table.save(self._key(names), new)
 
-    def _publish(self, batch: Batch, lot: StoredLot) -> None:
+    def publish(self, batch: Batch, lot: StoredLot) -> None:
         message = json.dumps(lot.as_message())
         self._table.log_change(self._key(lot[:2]), message, batch.now.clock)
         topic = batch.config.stream_topic("lot", lot.chart, lot.stream)

@@ -25,6 +25,7 @@ _EVENT_COLUMNS = (
     "time event rule direction subgroup start_subgroup cause percentile shape lot by note "
     "message id alarm_id incident_id start_reading start_time reading"
 )
+_LOT_COLUMNS = ["time", "lot", "status", "by", "note"]
 
 
 class Export(NamedTuple):
@@ -109,6 +110,14 @@ def _alarms(history: History, names: Names, period: Period) -> Rows:
     return (row for row in _events(history, names, period) if row[kind] in ALARM_EVENTS)
 
 
+def _lots(history: History, names: Names, period: Period) -> Rows:
+    for both, key in _streams(history, names):
+        for change in history.lot_changes(key):
+            if datetime.fromisoformat(change["time"]).timestamp() in period:
+                grounds = " ".join(ground["text"] for ground in change["grounds"])
+                yield [*both, *map(change.get, _LOT_COLUMNS), grounds]
+
+
 def _commands(history: History, names: Names, period: Period) -> Rows:
     return ([*c[:2], iso_time(c.time), *c[3:]] for c in history.commands(names) if c.time in period)
 
@@ -125,6 +134,7 @@ TABLES: dict[str, tuple[list[str], Callable[[History, Names, Period], Rows]]] = 
     "points": (["time", *POINT_COLUMNS, "tested", "readings"], _points),
     "alarms": (_EVENT_COLUMNS.split(), _alarms),
     "events": (_EVENT_COLUMNS.split(), _events),
+    "lots": ([*_LOT_COLUMNS, "grounds"], _lots),
     "commands": (list(StoredCommand._fields[2:]), _commands),
     "rejections": (list(StoredRejection._fields[2:]), _rejections),
 }

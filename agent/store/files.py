@@ -87,7 +87,7 @@ def reading(path: Path) -> Iterator[Database]:
     with explained(path), closing(connect(path, "ro")) as db:
         db.execute("BEGIN")
         for version in range(version_of(db), FORMAT_VERSION):
-            for statement in statements(f"format{version}_views.sql"):
+            for statement in statements(f"legacy/format{version}_views.sql"):
                 db.execute(statement)
         yield db
 

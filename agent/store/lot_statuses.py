@@ -6,17 +6,12 @@ from enum import StrEnum
 from typing import Any, Literal, NamedTuple
 
 from agent.monitor.events import iso_time
-from agent.store import damage
 from agent.store.files import Database
 
 LotStatus = Literal["clear", "suspect", "released", "rejected"]
 
-# In place of a lot on the list for a review: those of an incident, which are yet to be looked up.
-ALL_LOTS = ""
-
 _COLUMNS = "status, time, grounds, person, note"
 _PUBLISHED = ("kind", "text", "reading", "rule", "incident")
-_NAMED = "stream = (SELECT id FROM streams WHERE chart = ? AND name = ?)"
 
 
 class Cause(StrEnum):
@@ -27,7 +22,6 @@ class Cause(StrEnum):
     LATE = "late"  # or some that are charted in the past.
     EDITED = "edited"  # One of its readings was excluded, included or corrected.
     REVISED = "revised"  # A deterioration may have been taken back, or dated anew.
-    RESTORED = "restored"  # Subscribers were last told another status.
 
 
 class Ground(NamedTuple):
@@ -125,10 +119,6 @@ class LotStatuses:
         )
         return [lot for [lot] in self._db.execute(query, (key, incident, since))]
 
-    def has_lots(self, chart: str, stream: str) -> bool:
-        query = f"SELECT 1 FROM lots WHERE {_NAMED} LIMIT 1"
-        return bool(self._db.execute(query, (chart, stream)).fetchall())
-
     def suspect_counts(self) -> dict[tuple[str, str], int]:
         query = (
             "SELECT chart, name, count(*) FROM lot_statuses JOIN streams ON id = stream"
@@ -138,9 +128,11 @@ class LotStatuses:
 
     def awaits_review(self, chart: str, stream: str, lot: str) -> bool:
         """Whether more than a check against `spec_limit` may yet change the lot's status."""
-        query = f"SELECT 1 FROM lot_reviews WHERE {_NAMED} AND lot IN (?, ?) AND cause != ?"
-        values = (chart, stream, lot, ALL_LOTS, Cause.ROUTINE)
-        return bool(self._db.execute(query, values).fetchall())
+        query = (
+            "SELECT 1 FROM streams JOIN lot_reviews ON stream = id"
+            " WHERE chart = ? AND name = ? AND lot = ? AND cause != ?"
+        )
+        return bool(self._db.execute(query, (chart, stream, lot, Cause.ROUTINE)).fetchall())
 
     def reviews(self) -> list[tuple[str, str, str, str]]:
         """The chart, stream, lot and cause of each review that is due."""
@@ -169,13 +161,8 @@ class LotStatuses:
         if status is None:
             return StoredLot(chart, stream, lot)
         try:
-            grounds = load_grounds(grounds)
+            grounds = tuple(Ground(**ground) for ground in json.loads(grounds))
         except (ValueError, TypeError):
             # The status matters more than its reasons, so the row is not passed over.
-            damage.note(self._db.path, "some rows of lot_statuses cannot be read")
             grounds = (Ground("specimen", "Its grounds were lost to damage in the database."),)
         return StoredLot(chart, stream, lot, status, time, grounds, by, note)
-
-
-def load_grounds(text: str) -> tuple[Ground, ...]:
-    return tuple(Ground(**ground) for ground in json.loads(text))

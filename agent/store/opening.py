@@ -4,8 +4,9 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
-from agent.store import damage, files, format1, format2, salvage
+from agent.store import damage, files, salvage
 from agent.store.files import Database
+from agent.store.legacy.migration import migrate
 
 # A larger file would slow the start; damage in it is found on use, and by `backup` and `verify`.
 CHECKED_AT_START_BYTES = 32 << 20
@@ -41,10 +42,10 @@ def _connect(path: Path, on_progress: Callable[[], None]) -> Database:
     with files.explained(path):
         db = files.connect_for_writing(path)
         try:
-            if (version := files.version_of(db)) < files.FORMAT_VERSION:
+            if files.version_of(db) < files.FORMAT_VERSION:
                 log.info("upgrading %s to format %d", path, files.FORMAT_VERSION)
                 db.set_progress_handler(on_progress, STEPS_BETWEEN_REPORTS)
-                (format1 if version == 1 else format2).migrate(db)
+                migrate(db)
                 db.set_progress_handler(None, 0)
         except BaseException:
             db.close()

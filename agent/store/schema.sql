@@ -150,11 +150,11 @@ CREATE TABLE lot_statuses (
     PRIMARY KEY (stream, lot)
 ) WITHOUT ROWID;
 
--- The lots whose grounds are yet to be weighed. An empty `lot` stands for all those of an incident.
+-- The lots whose grounds are yet to be weighed.
 CREATE TABLE lot_reviews (
     stream INTEGER NOT NULL,
     lot TEXT NOT NULL,
-    cause TEXT NOT NULL,  -- An incident's id, or routine, paused, late, edited, revised, restored.
+    cause TEXT NOT NULL,  -- An incident's id, or routine, paused, late, edited or revised.
     PRIMARY KEY (stream, lot, cause)
 ) WITHOUT ROWID;
 

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from agent.monitor.settings import Settings
-from agent.store import blocks, damage, files, format1_records, salvage, snapshots
+from agent.store import blocks, damage, files, salvage, snapshots
 from agent.store.files import Database
 from agent.store.history import load_numbers
 from agent.store.layouts import Layouts
+from agent.store.legacy import format1_records
 from agent.store.meta import load_meta
 from agent.store.writer import Store
 
@@ -84,6 +85,7 @@ def _bad_rows(db: Database) -> Iterator[tuple[str, str, str]]:
     checks: list[tuple[str, str, str, Callable[..., Any]]] = [
         ("points", "subgroup", "subgroup, layout, figures, readings", point),
         ("events", "id", "message", lambda message: json.loads(message)["event"]),
+        ("lot_changes", "id", "message", lambda message: json.loads(message)["status"]),
     ]
     if files.version_of(db) == 1:
         source = "(SELECT id AS stream, record, state FROM streams LEFT JOIN states ON stream = id)"

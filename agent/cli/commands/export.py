@@ -35,8 +35,9 @@ def command(
 ) -> None:
     """Write stored history as CSV, also while the daemon runs.
 
-    `events` are the alarms together with warnings and changes of settings. In a period,
-    readings and points go by the rig's time where they have one.
+    `events` are the alarms together with warnings and changes of settings. `lots` are the
+    changes of lots' statuses. In a period, readings and points go by the rig's time where they
+    have one.
     """
     names, database = tuple(target.split("/", 1)) if target else (), config.database
     zones = {c.timezone for name, c in config.charts.items() if names[:1] in ((), (name,))}

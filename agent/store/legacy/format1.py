@@ -1,10 +1,9 @@
-"""The migration from format 1, in one transaction.
+"""Giving the streams of format 1 a journal.
 
-Format 1 had no journal. Its checkpoints become snapshots, those that `resume` took become actions,
+Their checkpoints become snapshots, those that `resume` took become actions,
 and each point learns the numbers of its readings. No value in the history changes.
 """
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice, pairwise, takewhile
@@ -16,12 +15,12 @@ from agent.monitor.rules import CONTROL_RULES, SPEC, STUCK, statistical_rules
 from agent.monitor.settings import Settings, shared
 from agent.monitor.state import ChartState, Plotted, Shelved
 from agent.monitor.stream import Moment
-from agent.store import blocks, files, snapshots
-from agent.store import format1_records as old
+from agent.store import blocks, snapshots
 from agent.store.files import Database
 from agent.store.history import READING_COLUMNS, History, dump_numbers, stored_reading
 from agent.store.journal import Journal
 from agent.store.layouts import Layouts
+from agent.store.legacy import format1_records as old
 from agent.store.records import StoredStream
 from agent.store.streams import StreamTable
 
@@ -34,33 +33,26 @@ class _Checkpoint(NamedTuple):
     resumed: bool = False
 
 
-def migrate(db: Database) -> None:
-    with db:
-        db.execute("BEGIN IMMEDIATE")
-        for statement in files.statements("format1.sql"):
-            db.execute(statement)
-        for statement in files.statements("schema.sql"):
-            db.execute(re.sub("TABLE|INDEX|VIEW", r"\g<0> IF NOT EXISTS", statement, count=1))
-        db.execute("INSERT INTO streams SELECT id, chart, name, standing FROM old_streams")
-        query = (
-            "SELECT record, coalesce(state, x'') FROM old_streams"
-            " LEFT JOIN old_states ON stream = id WHERE id = ?"
-        )
-        for [key] in db.execute("SELECT id FROM streams").fetchall():
-            record, state = db.execute(query, (key,)).fetchone()
-            db.execute("SAVEPOINT stream")
-            try:
-                _StreamMigration(db, key, old.parse(record), state).run()
-            except snapshots.DECODING_ERRORS:
-                # Left with no record, it is worked out from its readings when it is loaded.
-                db.execute("ROLLBACK TO stream")
-            db.execute("RELEASE stream")
-            blocks.index_stream(db, key)
-        for table in ("old_streams", "old_states", "checkpoints"):
-            db.execute(f"DROP TABLE {table}")
-        # Format 1 did not record its retention, so the configured one may be a shortened one.
-        db.execute("""REPLACE INTO meta VALUES ('retention', '{"in_force": Infinity}')""")
-        db.execute(f"PRAGMA user_version = {files.FORMAT_VERSION}")
+def convert_streams(db: Database) -> None:
+    db.execute("INSERT INTO streams SELECT id, chart, name, standing FROM old_streams")
+    query = (
+        "SELECT record, coalesce(state, x'') FROM old_streams"
+        " LEFT JOIN old_states ON stream = id WHERE id = ?"
+    )
+    for [key] in db.execute("SELECT id FROM streams").fetchall():
+        record, state = db.execute(query, (key,)).fetchone()
+        db.execute("SAVEPOINT stream")
+        try:
+            _StreamMigration(db, key, old.parse(record), state).run()
+        except snapshots.DECODING_ERRORS:
+            # Left with no record, it is worked out from its readings when it is loaded.
+            db.execute("ROLLBACK TO stream")
+        db.execute("RELEASE stream")
+        blocks.index_stream(db, key)
+    for table in ("old_streams", "old_states", "checkpoints"):
+        db.execute(f"DROP TABLE {table}")
+    # Format 1 did not record its retention, so the configured one may be a shortened one.
+    db.execute("""REPLACE INTO meta VALUES ('retention', '{"in_force": Infinity}')""")
 
 
 class _StreamMigration:

@@ -11,7 +11,6 @@ ALTER TABLE points ADD COLUMN readings TEXT;
 
 ALTER TABLE commands ADD COLUMN reading INTEGER;
 ALTER TABLE commands ADD COLUMN incident TEXT;
-ALTER TABLE commands ADD COLUMN lot TEXT;
 
 ALTER TABLE streams RENAME TO old_streams;
 ALTER TABLE states RENAME TO old_states;
