@@ -13,6 +13,7 @@ from agent.monitor.events import iso_time
 from agent.web.api import shipping
 from agent.web.api.parameters import IncidentParameters, LotParameters, Parameters
 from agent.web.api.routes import OPENAPI_FILE
+from tests.system.processes import ROOT
 from tests.web.browser import add_user
 from tests.web.serving import serve  # noqa: F401
 from tests.web.watched import Watched, as_lot, in_lots, steady
@@ -71,6 +72,12 @@ def test_the_openapi_file_is_valid_is_served_and_names_every_route_and_parameter
         assert described == model.model_json_schema()["properties"].keys()
     lots = PATHS["/lots"]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
     assert lots["properties"]["reason"]["enum"] == ["unknown", *shipping.REASONS]
+
+
+def test_the_manual_names_every_route_and_reason():
+    manual = (ROOT / "docs/reference/api.md").read_text()
+    names = [*(f"/api/v1{path}" for path in PATHS), "unknown", *shipping.REASONS]
+    assert [name for name in names if f"`{name}`" not in manual] == []
 
 
 def test_streams_are_their_state_messages(plant):

@@ -44,7 +44,7 @@ def test_the_handover_has_the_periods_incidents_and_all_that_still_waits(plant):
         plant.time += 20 * HOUR * (rig != "tonight")
     plant.command("reject", "old", lot="old", note="Scrapped")
     plant.command("pause", "forgotten")
-    plant.command("unpause", "tonight")  # Refused.
+    assert not plant.command("exclude", "tonight", reading=99)["ok"]
     plant.command("retire", "yesterday")
     plant.feed("typo", b"oops")
 
