@@ -92,7 +92,8 @@ def run(stack, folder, port, seed, endings):
         sending.join()
         rig.send(topic, *part[-WHILE_AWAY:])
         agent.start()
-        time.sleep(2)
+        rig.send(topic, f"end of part {number}")  # It is rejected, once the backlog is stored.
+        agent.wait_until(lambda n=number: f"end of part {n}" in agent.log, "the backlog")
     doubted = agent.metric("weibull_agent_possible_duplicates_total")
     rig.stop()
     agent.stop()

@@ -12,7 +12,7 @@ from agent.monitor.journal import Entry, Specimen
 from agent.monitor.order import Order
 from agent.monitor.play import Applied, Charted, Flagged, Step, play
 from agent.monitor.rules import RULES, STALE, STUCK, Direction, direction
-from agent.monitor.sequence import Counter
+from agent.monitor.sequence import SequenceCounter
 from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Plotted, Suspect
 from agent.readings import Reading
@@ -49,7 +49,7 @@ class Stream:
     waiting: list[Entry] = field(default_factory=list)  # For `follow` to play.
     readings: int = 0
     last_reading: float | None = None
-    counter: Counter = field(default_factory=Counter)  # A rig's parts share one.
+    counter: SequenceCounter = field(default_factory=SequenceCounter)  # A rig's parts share one.
     order: Order = field(default_factory=Order)
     silent_for: float | None = None  # The `stale_after` that it has exceeded, while it has.
     paused: bool = False
@@ -92,10 +92,10 @@ class Stream:
         late_time = time is not None and self.order.time_is_late(time, now.time, now.clock)
         if sequence is None:
             return Arrival(late_time, False, 0) if late_time else IN_ORDER
-        came_late = self.counter.late
+        came_late, has_place = self.counter.late, self.counter.is_in_gap(sequence)
         skipped = self.counter.add(sequence, self.order.follows(sequence))
         fills_gap = self.counter.late > came_late
-        late_number = self.order.number_is_late(sequence, fills_gap)
+        late_number = self.order.number_is_late(sequence, fills_gap and has_place)
         if late_time or late_number or skipped or fills_gap:
             return Arrival(late_time, late_number, skipped)
         return IN_ORDER

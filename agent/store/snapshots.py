@@ -21,7 +21,7 @@ from agent.monitor import journal
 from agent.monitor.events import Alarm, Incident
 from agent.monitor.journal import Action, Position, Specimen
 from agent.monitor.order import Front, Order
-from agent.monitor.sequence import Counter
+from agent.monitor.sequence import SequenceCounter
 from agent.monitor.settings import Settings, shared
 from agent.monitor.state import ChartState, Estimates, Model, Onset, Shelved, Suspect, Timeline
 from agent.monitor.stream import Stream
@@ -99,7 +99,7 @@ def load_stream(key: int, record: bytes, layouts: Layouts) -> StoredStream:
         stream = Stream(
             **{name: data[name] for name in _STREAM_FIELDS},
             state=_load_state(data["state"], layouts),
-            counter=Counter(**counter),
+            counter=SequenceCounter(**counter),
             order=Order(**{name: Front(**front) for name, front in data["order"].items()}),
             alarms={alarm["rule"]: _load_alarm(alarm) for alarm in data["alarms"]},
             incident=data["incident"] and Incident(**data["incident"]),

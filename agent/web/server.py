@@ -3,27 +3,31 @@
 # Cheroot annotates only some of its methods.
 # mypy: allow-untyped-calls
 
+import io
 import logging
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from cheroot import errors, wsgi
-from cheroot.server import HTTPConnection, HTTPRequest
+from cheroot.server import HTTPConnection, HTTPRequest, SizeCheckWrapper
 
 from agent.config.http import HttpConfig
 from agent.errors import UserError
 from agent.live.status import AgentStatus
 from agent.web.app import create_app
+from agent.web.connections import OpenConnections
 from agent.web.login.tokens import check_tokens
 from agent.web.login.users import normal_name, read_users
 from agent.web.tls import Certificate
 
 TIMEOUT_SECONDS = 30
-WAITING_CONNECTIONS, IDLE_CONNECTIONS = 64, 100
+WAITING_CONNECTIONS = 512  # The kernel holds these until the server accepts them.
 MAX_HEADER_BYTES, MAX_BODY_BYTES = 1 << 17, 1 << 20
+
+MONITORING_PATHS = (b"/metrics", b"/-/healthy", b"/-/ready")
 
 _TLS_HANDSHAKE = b"\x16"  # The first byte that a TLS client sends (RFC 8446, section 5.1).
 
@@ -31,9 +35,8 @@ log = logging.getLogger(__name__)
 
 
 class _Request(HTTPRequest):
-    """Takes //metrics for /metrics. A proxy that strips a prefix often leaves two slashes."""
-
     def read_request_line(self) -> bool:
+        """Take //metrics for /metrics. A proxy that strips a prefix often leaves two slashes."""
         self.strict_mode = False
         if not super().read_request_line():
             return False
@@ -42,19 +45,50 @@ class _Request(HTTPRequest):
         return True
 
 
+class _Gateway(wsgi.Gateway_10):
+    """Lets a request through to the application once it has arrived whole, if there is room."""
+
+    def respond(self) -> None:
+        request = self.req
+        try:
+            self.env["wsgi.input"] = io.BytesIO(_read_body(request))
+        except (errors.MaxSizeExceeded, OSError, ValueError) as error:
+            # For a large chunk, cheroot raises a bare OSError with these words.
+            if isinstance(error, errors.MaxSizeExceeded) or "Too Large" in str(error):
+                return self._refuse("413 Request Entity Too Large", "The request is too large.")
+            return self._refuse("400 Bad Request", "The request is cut short, or is not HTTP.")
+        with request.server.open.answering(request.path in MONITORING_PATHS) as has_room:
+            if has_room:
+                return super().respond()
+        return self._refuse("503 Service Unavailable", "The page is busy. Please try again.")
+
+    def _refuse(self, status: str, text: str) -> None:
+        self.req.close_connection = True
+        headers = [("Content-Type", "text/plain"), ("Content-Length", str(len(text)))]
+        self.start_response(status, headers)(text.encode())
+
+
+def _read_body(request: Any) -> bytes:
+    """Cheroot would read without end for a negative length, or for a chunk's endless first line."""
+    if request.chunked_read:
+        request.rfile.rfile = SizeCheckWrapper(request.conn.rfile, MAX_BODY_BYTES)
+    elif request.rfile.remaining < 0:
+        raise ValueError("the length is negative")
+    return bytes(request.rfile.read())
+
+
 class _Connection(HTTPConnection):
     RequestHandlerClass = _Request
 
 
 class _Server(wsgi.Server):
-    """Cheroot, with a thread for each request in progress.
+    """Cheroot, with a thread for each connection.
 
     Cheroot by itself has a fixed pool of threads, and makes TLS handshakes in the thread that
     accepts connections. A few slow clients would then keep Prometheus and the probes waiting.
     """
 
     ConnectionClass = _Connection
-    keep_alive_conn_limit = IDLE_CONNECTIONS
     max_request_header_size = MAX_HEADER_BYTES
     max_request_body_size = MAX_BODY_BYTES
 
@@ -71,6 +105,7 @@ class _Server(wsgi.Server):
             request_queue_size=WAITING_CONNECTIONS,
             timeout=TIMEOUT_SECONDS,
         )
+        self.gateway, self.open = _Gateway, OpenConnections()
 
     @staticmethod
     def bind_socket(socket_: socket.socket, bind_addr: Any) -> socket.socket:
@@ -82,7 +117,8 @@ class _Server(wsgi.Server):
         return socket_
 
     def process_conn(self, conn: HTTPConnection) -> None:
-        threading.Thread(target=self._answer, args=(conn,), name="http", daemon=True).start()
+        if not self.open.start(conn.socket, lambda: self._answer(conn)):
+            conn.close()
 
     def error_log(self, msg: str = "", level: int = logging.INFO, traceback: bool = False) -> None:
         # Below ERROR, cheroot reports clients that went away.
@@ -91,15 +127,14 @@ class _Server(wsgi.Server):
 
     def _answer(self, connection: HTTPConnection) -> None:
         try:
-            if self._certificate and not connection.ssl_env:
+            if self._certificate:
                 connection = self._start_tls(connection, self._certificate)
-            if connection.communicate():
-                self.put_conn(connection)
-                return
+            while connection.communicate():
+                pass
         except (OSError, ValueError, errors.FatalSSLAlert, errors.NoSSLError) as error:
             log.debug("HTTP: the connection from %s failed: %s", connection.remote_addr, error)
-        with suppress(OSError):  # A failed handshake has closed it already.
-            connection.close()
+        connection.rfile.close()
+        connection.socket.close()
 
     def _start_tls(self, plain: HTTPConnection, certificate: Certificate) -> HTTPConnection:
         if plain.socket.recv(1, socket.MSG_PEEK) != _TLS_HANDSHAKE:
@@ -152,3 +187,4 @@ def serving(agent_status: AgentStatus) -> Iterator[None]:
         yield
     finally:
         server.stop()
+        server.open.close_all()

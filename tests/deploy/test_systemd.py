@@ -19,13 +19,11 @@ WORST_EXPOSURE = 15  # Of 100.
 WATCHDOG_SECONDS = 0.4
 
 
-@pytest.fixture
-def installed_unit(tmp_path):
-    unit = tmp_path / UNIT.name
-    unit.write_text(
-        relocated(UNIT.read_text(), {"/opt/weibull-agent/bin": Path(sys.executable).parent})
-    )
-    drop_ins = tmp_path / f"{UNIT.name}.d"
+@pytest.fixture(params=[UNIT.name, "weibull-watch.service"])
+def installed_unit(request, tmp_path):
+    unit, shipped = tmp_path / request.param, UNIT.with_name(request.param).read_text()
+    unit.write_text(relocated(shipped, {"/opt/weibull-agent/bin": Path(sys.executable).parent}))
+    drop_ins = tmp_path / f"{unit.name}.d"
     drop_ins.mkdir()
     (drop_ins / "credentials.conf").write_text((DEPLOY / "systemd/credentials.conf").read_text())
     return unit
@@ -33,7 +31,15 @@ def installed_unit(tmp_path):
 
 def test_systemd_finds_no_fault_in_the_unit(installed_unit):
     # It exits 0 on a key that it does not know, but names the file.
-    assert UNIT.name not in succeed(need("systemd-analyze"), "verify", installed_unit)
+    assert installed_unit.name not in succeed(need("systemd-analyze"), "verify", installed_unit)
+
+
+def test_the_unit_keeps_what_running_it_showed_to_be_needed(installed_unit):
+    """`python -m bench.service` runs the units, but needs root and a container."""
+    settings = re.findall(r"^(\w+)=(.*)$", installed_unit.read_text(), re.MULTILINE)
+    assert {("KillMode", "mixed"), ("OOMPolicy", "continue")} <= set(settings)
+    denied = [value for key, value in settings if key == "SystemCallFilter" and value[0] == "~"]
+    assert denied == ["~@privileged"]
 
 
 def test_credentials_need_no_specifier_of_a_newer_systemd():

@@ -1,6 +1,9 @@
 """Choosing the protocol and the transport."""
 
 import itertools
+import os
+import resource
+from contextlib import ExitStack
 
 import pytest
 
@@ -100,3 +103,15 @@ def test_a_websocket_path_must_be_a_path(path):
 @pytest.mark.parametrize(("tls", "port"), [(False, 80), (True, 443)])
 def test_websockets_default_to_the_ports_of_http(tls, port):
     assert BrokerConfig(websocket_path="/mqtt", tls=tls).endpoints == [(HOST, port)]
+
+
+def test_the_connection_works_on_a_descriptor_that_select_cannot_take(mosquitto, peer, loop):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        for _ in range(1024):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        agent = loop(mosquitto.port).start()
+        peer.send("rigs/a/strength", 3)
+        assert agent.until(lambda: agent.readings == 1).broker.disconnects == 0

@@ -226,6 +226,27 @@ def test_a_login_outlives_a_restart_and_the_file_holds_no_ticket(site, serve, tm
     assert ticket not in file.read_text()
 
 
+def refuse(*_):
+    raise PermissionError
+
+
+def test_a_logout_is_saved_where_chown_is_forbidden(tmp_path, monkeypatch):
+    monkeypatch.setattr("os.chown", refuse)
+    sessions = Sessions(tmp_path / "logins.json", 60)
+    ended, kept = sessions.start("ana", "hash"), sessions.start("ana", "hash")
+    sessions.end(ended)
+    restarted = Sessions(tmp_path / "logins.json", 60)
+    assert [restarted.user(t, {"ana": "hash"}) for t in (ended, kept)] == [None, "ana"]
+
+
+def test_a_logout_that_cannot_be_saved_is_not_undone_by_a_restart(tmp_path, monkeypatch):
+    sessions = Sessions(tmp_path / "logins.json", 60)
+    ticket = sessions.start("ana", "hash")
+    monkeypatch.setattr("os.fsync", refuse)
+    sessions.end(ticket)
+    assert Sessions(tmp_path / "logins.json", 60).user(ticket, {"ana": "hash"}) is None
+
+
 def test_logins_expire_are_bounded_and_need_no_disk(tmp_path):
     now, hashes = [0.0], {"ana": "a", "ben": "b"}
     sessions = Sessions(tmp_path / "missing/logins.json", 100, lambda: now[0])

@@ -6,14 +6,15 @@ import shutil
 import socket
 import ssl
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
+from threading import Thread
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.errors import UserError
-from agent.web import sending
+from agent.web import connections, sending
 from agent.web.page import Site
 from tests.system.processes import HOST, wait_for
 from tests.web.browser import Browser, add_user, make_certificate
@@ -108,6 +109,75 @@ def test_viewers_take_turns_and_a_scrape_passes_them(serve, monkeypatch):
     for viewer in viewers:
         viewer.join()
     assert len(inside) == 30
+
+
+@pytest.mark.parametrize("secure", [False, True])
+@pytest.mark.parametrize(
+    "start", [b"", b"\x16", b"POST /api/login HTTP/1.1\r\nContent-Length: 9\r\n\r\n{"]
+)
+def test_at_the_cap_the_longest_silent_give_way(serve, tmp_path, monkeypatch, secure, start):
+    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 8)
+    tls = make_certificate(tmp_path) if secure else None
+    browser = Browser(serve(tls=tls).port, tls and trusting(tls))
+    with ExitStack() as stack:
+        clients = []
+        for _ in range(30):
+            clients.append(stack.enter_context(socket.create_connection((HOST, browser.port), 60)))
+            clients[-1].sendall(start)
+        assert [browser.get(path).status for path in MONITORING] == [200] * 3
+        for client in clients[:22]:
+            with suppress(ConnectionResetError):
+                while client.recv(1000):  # It would time out if it were still open.
+                    pass
+
+
+def test_viewers_cannot_take_the_places_of_probes(serve, monkeypatch):
+    release, statuses = threading.Event(), []
+    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 8)
+    monkeypatch.setattr(Site, "_list", lambda *_: release.wait(60) and "page")
+    browser, viewers = serve(), []
+    for number in range(12):
+        viewers.append(Thread(target=lambda: statuses.append(browser.get("/api/streams").status)))
+        viewers[-1].start()
+        wait_for(lambda n=number: len(statuses) > n - 4)
+    assert [browser.get(path).status for path in MONITORING] == [200] * 3
+    release.set()
+    for viewer in viewers:
+        viewer.join()
+    assert statuses == [503] * 8 + [200] * 4
+
+
+@pytest.mark.parametrize("path", ["/api/login", "/api/command", "/login", "/metrics"])
+@pytest.mark.parametrize(
+    "body", [b"x" * (5 << 20), [b"x" * (5 << 20)], [b"x" * 5000] * 1000], ids=len
+)
+def test_a_body_over_the_limit_gets_413_however_it_is_sent(serve, tmp_path, caplog, path, body):
+    add_user(tmp_path / "users", "ana")
+    with closing(http.client.HTTPConnection(HOST, serve(users_file="users").port)) as connection:
+        connection.request("POST", path, body, {"Content-Type": "application/json"})
+        assert connection.getresponse().status == 413
+    assert "Traceback" not in caplog.text
+
+
+CHUNKED = b"Transfer-Encoding: chunked\r\n\r\n"
+
+
+@pytest.mark.parametrize(
+    ("rest", "status"),
+    [
+        (CHUNKED + b"2\r\n{}\r\n0\r\n\r\n", 403),
+        (CHUNKED + b"zz\r\n", 400),
+        (CHUNKED + b"9\r\n{", 400),
+        (CHUNKED + b"0" * (2 << 20), 413),
+        (b"Content-Length: -1\r\n\r\n{}", 400),
+    ],
+    ids=["sound", "no size", "cut short", "endless size", "negative length"],
+)
+def test_a_body_is_read_or_refused(serve, rest, status):
+    with socket.create_connection((HOST, serve().port)) as client:
+        client.sendall(b"POST /api/login HTTP/1.1\r\n" + rest)
+        client.shutdown(socket.SHUT_WR)
+        assert client.recv(100).startswith(b"HTTP/1.1 %d" % status)
 
 
 def test_a_port_in_use_is_named(serve):

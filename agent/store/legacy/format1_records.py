@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from agent.monitor.events import Alarm, Incident
-from agent.monitor.sequence import Counter
+from agent.monitor.sequence import SequenceCounter
 from agent.monitor.settings import Settings, shared
 from agent.monitor.state import ChartState, Estimates, Model, Timeline
 from agent.monitor.stream import Stream
@@ -51,7 +51,7 @@ def stream_of(data: Json, state: ChartState) -> Stream:
         state,
         data["heard"],
         **{name: data[name] for name in same},
-        counter=Counter(**counter),
+        counter=SequenceCounter(**counter),
         silent_for=0.0 if data["stale"] else None,
         alarms=alarms,
         incident=first and Incident(first.id, first.time),

@@ -44,10 +44,7 @@ def write_private(path: Path, content: bytes) -> None:
 
 def _copy_owner(source: Path, target: Path) -> None:
     """Without this, `sudo weibull-agent user add` would take the file from the agent's account."""
-    wanted, present = source.stat(), target.stat()
+    wanted, present = ((file.stat().st_uid, file.stat().st_gid) for file in (source, target))
     # A service's sandbox may forbid even a chown that changes nothing.
-    if sys.platform != "win32" and (wanted.st_uid, wanted.st_gid) != (
-        present.st_uid,
-        present.st_gid,
-    ):
-        os.chown(target, wanted.st_uid, wanted.st_gid)
+    if sys.platform != "win32" and wanted != present:
+        os.chown(target, *wanted)

@@ -10,6 +10,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import BaseModel, Field, ValidationError
@@ -80,11 +81,10 @@ class Sessions:
         try:
             write_private(self._path, self._stored.model_dump_json().encode())
         except OSError as error:
-            log.warning(
-                "cannot write %s (%s), so a restart will forget who has logged in or out",
-                self._path,
-                error.strerror,
-            )
+            log.warning("cannot write %s (%s), so a restart ends all logins", self._path, error)
+            # The old file would bring back a login that has ended. A full disk still allows this.
+            with suppress(OSError):
+                self._path.unlink()
 
 
 def digest(text: str) -> str:
