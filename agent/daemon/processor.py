@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from agent.config import Config
+from agent.daemon import takeover
 from agent.daemon.arrivals import Arrivals
 from agent.daemon.batch import Batch
 from agent.daemon.dispatcher import CommandDispatcher
@@ -63,6 +64,8 @@ class MessageProcessor:
         self.config = batch.config = config
         self.router = Router(config, self.store.sparkplug_nodes())
         self._hold_streams(batch)
+        takeover.after_upgrade(batch, self.registry, self.lots)
+        takeover.after_restore(batch, self.registry, self.lots)
         self._retention = retention.in_force(self.store, config.retention, batch.now.clock)
         batch.changes.remarks += [("%s", warning) for warning in config.warnings]
 

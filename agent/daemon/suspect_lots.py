@@ -107,8 +107,13 @@ class SuspectLots:
         lots = ", ".join(self._table.suspects(self._key(names))[:LOTS_IN_A_REPLY])
         return lots and f" The suspect lots include: {lots}."
 
-    def follow_alarms(self, batch: Batch, names: Names, raised: list[AlarmMessage]) -> None:
-        """Mark the lots of bad specimens, and list those that a deterioration may have reached."""
+    def follow_alarms(
+        self, batch: Batch, names: Names, raised: list[AlarmMessage], since: int = 1
+    ) -> None:
+        """Mark the lots of bad specimens, and list those that a deterioration may have reached.
+
+        That is looked for from the reading `since` on.
+        """
         history = StreamAnalysis.stored(self._store.db, *names).history
         settings = history.settings_at(batch.now.time)
         bad: defaultdict[str, list[Ground]] = defaultdict(list)
@@ -118,7 +123,7 @@ class SuspectLots:
                 for name in message.lots:
                     bad[name].append(grounds.of_alarm(message, settings.unit))
             elif incident := message.incident_id:
-                first = grounds.earliest_start(message, settings)
+                first = max(grounds.earliest_start(message, settings), since)
                 starts[incident] = min(first, starts.get(incident, first))
         for name, found in bad.items():
             lot = self._table.of(*names, name) or StoredLot(*names, name)

@@ -83,6 +83,12 @@ class Store:
     def set(self, key: str, value: Any) -> None:
         self.db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
 
+    def take(self, key: str) -> Any:
+        """Return a value that is wanted only once, and delete it."""
+        value = self.get(key)
+        self.db.execute("DELETE FROM meta WHERE key = ?", (key,))
+        return value
+
     def counters(self) -> Counter[CounterKey]:
         rows = self.db.execute("SELECT name, chart, reason, value FROM counters")
         return Counter({(name, chart, reason): value for name, chart, reason, value in rows})
