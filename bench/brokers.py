@@ -1,7 +1,7 @@
-"""Readings without ids on RabbitMQ or aedes, while the agent is stopped once and killed thrice.
+"""The agent on RabbitMQ, aedes or Mosquitto: their habits, and readings without ids across kills.
 
     python -m bench.brokers rabbitmq   # Needs Debian's rabbitmq-server; its service may stay off.
-    python -m bench.brokers aedes      # Needs `npm install aedes` in the current folder.
+    python -m bench.brokers aedes      # Needs `npm install aedes` here, or where NODE_MODULES says.
 
 Each run prints how many readings were lost and doubled, and how many the agent said it doubted.
 """
@@ -21,6 +21,7 @@ from tests.system.peer import Peer
 from tests.system.processes import HOST, Agent, Mosquitto, Process, free_port, listening, need
 
 READINGS, WHILE_AWAY, RUNS = 6000, 100, 2
+SESSION_SECONDS = 15  # RabbitMQ ends the session of a client that is away for longer.
 RABBITMQ = os.environ.get("RABBITMQ_SERVER", "/usr/lib/rabbitmq/bin/rabbitmq-server")
 AEDES = """
 const { Aedes } = await import("aedes");
@@ -44,13 +45,14 @@ def aedes(stack, folder):
     return start(stack, node, port)
 
 
-def rabbitmq(stack, folder, settings=""):
+def rabbitmq(stack, folder):
     """Every listener is on loopback, Erlang's own two included."""
     port, epmd_port = free_port(), free_port()
     epmd = Process([need("epmd"), "-address", HOST, "-port", epmd_port], folder / "epmd")
     start(stack, epmd, epmd_port)
     (folder / "rabbitmq.conf").write_text(
-        f"listeners.tcp = none\nmqtt.listeners.tcp.1 = {HOST}:{port}\n{settings}"
+        f"listeners.tcp = none\nmqtt.listeners.tcp.1 = {HOST}:{port}\n"
+        f"mqtt.subscription_ttl = {1000 * SESSION_SECONDS}\n"
     )
     (folder / "plugins").write_text("[rabbitmq_mqtt].")
     variables = {
@@ -102,10 +104,45 @@ def run(stack, folder, port, seed, endings):
     return f"lost {lost.total()}, doubled {doubled.total()}, doubted {doubted:.0f}"
 
 
+def try_habits(stack, folder, port):
+    """Dots in a topic, retained state for a wildcard, and a long absence."""
+    charts = {"fibre": PLAIN, "dotted": PLAIN | {"topic": "plant.a/{rig}/strength"}}
+    agent = Agent(folder, port, charts)
+    stack.callback(agent.kill)
+    agent.start()
+    rig = Peer(port, None)
+    for topic in ("rigs/cell1.2/strength", "plant.a/b/strength", "rigs/a/strength"):
+        rig.send(topic, weibull(5, seed=1))
+    agent.wait_metric("weibull_readings_total", 5, stream="a")
+    print(
+        "A rig named cell1.2 is charted:",
+        bool(agent.metric("weibull_readings_total", stream="cell1.2")),
+    )
+    print(
+        "A chart's topic may hold a dot:", bool(agent.metric("weibull_readings_total", stream="b"))
+    )
+    time.sleep(1)
+    for topic in ("weibull/state/fibre/a", "weibull/state/#"):
+        viewer = Peer(port, topic)
+        time.sleep(1)
+        print(f"A new subscriber to {topic} gets the state:", bool(viewer.heard))
+        viewer.stop()
+    rig.stop()
+    agent.stop()
+    time.sleep(SESSION_SECONDS + 2)
+    agent.start().stop()
+    print(
+        "The agent's warnings:",
+        *(x for x in agent.log.splitlines() if " warning " in x),
+        sep="\n  ",
+    )
+
+
 def main(name):
     with tempfile.TemporaryDirectory() as temporary, ExitStack() as stack:
         folder = Path(temporary)
         port = {"aedes": aedes, "mosquitto": mosquitto, "rabbitmq": rabbitmq}[name](stack, folder)
+        try_habits(stack, folder / "habits", port)
         print("Four stops:", run(stack, folder / "stops", port, 0, [Agent.stop] * 4), flush=True)
         for seed in range(1, RUNS + 1):
             outcome = run(stack, folder / str(seed), port, seed, [Agent.stop, *[Agent.kill] * 3])

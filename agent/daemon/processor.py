@@ -243,6 +243,9 @@ class MessageProcessor:
             )
         if not deliveries and not router.is_own(topic):
             batch.count("ignored", reason="unmatched")
+            if router.lost_its_dots(topic):
+                remark = "ignored %s: the broker seems to turn dots into slashes, as RabbitMQ does"
+                batch.changes.remarks.append((remark, topic))
         return deliveries
 
     def _request_in(self, message: Message) -> CommandRequest | None:

@@ -41,6 +41,7 @@ class Router:
             except UserError as error:
                 raise UserError(f"charts.{name}: {error}") from None
         self.sparkplug = sparkplug.Sparkplug(binary, nodes or {}) if binary else None
+        self._undotted = [part.replace(".", "/") for part in self.subscriptions() if "." in part]
 
     def subscriptions(self) -> list[str]:
         wanted = []
@@ -79,6 +80,10 @@ class Router:
             if any(intersect(part, topic) is not None for part in self._filters[name])
             and (stream := chart.pattern.stream(topic)) is not None
         ]
+
+    def lost_its_dots(self, topic: str) -> bool:
+        """Whether a chart would read this topic, if some of its slashes were dots."""
+        return any(intersect(part, topic) for part in self._undotted)
 
     def is_sparkplug(self, topic: str) -> bool:
         return self.sparkplug is not None and topic.startswith("spBv1.0/")

@@ -237,3 +237,17 @@ def test_a_disconnect_is_counted_and_logged_in_the_brokers_words(proxy, loop, ca
     assert "Use another server: maintenance; to follow it to mqtt-2" in caplog.text
     assert "weibull_agent_broker_disconnects_total 4" in agent.metrics
     assert "clash" not in caplog.text
+
+
+def test_a_broker_that_turns_dots_into_slashes_is_named(proxy, peer, loop, caplog):
+    agent = loop(proxy.port, {"fibre": PLAIN | {"topic": "plant.a/{rig}/strength"}}).start()
+    proxy.down = lambda kind, body: body.replace(b"plant.a", b"plant/a")
+    peer.send("plant.a/b/strength", 3)
+    agent.until(lambda: "ignored plant/a/b/strength: the broker seems to turn dots" in caplog.text)
+
+
+def test_a_session_that_ends_unannounced_is_not_blamed_on_one_cause(proxy, loop, caplog):
+    agent = loop(proxy.port).start().stop()
+    proxy.down = lambda kind, body: b"\0" + body[1:] if kind == CONNACK else body
+    assert agent.start().sessions_lost == 1
+    assert "may end the session of a client that is away for long" in caplog.text
