@@ -69,6 +69,13 @@ class CommandDispatcher:
         chart = batch.config.charts[self._chart].for_stream(self._name)
         past = _past_readings(command, chart) if command.action == "train" else None
         stored = self._registry.streams.get(names) or (self._admit(chart) if past else None)
+        if stored is None and command.action == "retire":
+            # The broker may keep the state of a stream that was lost with its database.
+            batch.withdraw(*names)
+            raise CommandRefused(
+                f"Chart {self._chart} has no active stream named {self._name!r}. "
+                "If the broker still kept a state message in that name, it has been removed."
+            )
         if stored is None:
             raise CommandRefused(f"Chart {self._chart} has no active stream named {self._name!r}.")
         message = self._apply_to(stored, command, past)

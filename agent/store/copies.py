@@ -2,22 +2,19 @@
 
 import shutil
 import tempfile
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 from agent.errors import UserError
 from agent.monitor.settings import Settings
-from agent.monitor.state import ChartState
-from agent.monitor.stream import Moment, Stream
 from agent.stats.design import Design
 from agent.store import damage, files, verify
-from agent.store.history import History
 from agent.store.lock import locked
-from agent.store.streams import BY_KEY, BY_NAME, adopt_alarms
+from agent.store.streams import BY_KEY, BY_NAME
 from agent.store.writer import Store
 
 # For a stream whose own are lost. The configuration's replace them when the agent starts.
-_ANY_SETTINGS = Settings(Design())
+ANY_SETTINGS = Settings(Design())
 
 
 def backup(database: Path, target: Path) -> None:
@@ -28,54 +25,6 @@ def backup(database: Path, target: Path) -> None:
         if complaint := files.damaged_pages(copy):
             damage.note(database, complaint)
             raise files.Damaged(database, complaint)
-
-
-def restore(source: Path, database: Path) -> Path | None:
-    """Put a backup in place, and return where the database that was there has gone."""
-    with locked(database), files.explained(database):
-        files.hand_over(database)
-        if found := verify.problems(source):
-            raise UserError(
-                f"{source} is damaged ({found[0]}), so nothing was replaced. Use another backup, "
-                f"or save the rest of this one with `weibull-agent verify --repair {source}`."
-            )
-        with tempfile.TemporaryDirectory(dir=database.parent, prefix=".restoring") as folder:
-            incoming = Path(folder, database.name)
-            backup(source, incoming)
-            with closing(Store(incoming)) as store:
-                with suppress(UserError), files.reading(database) as replaced, store.transaction():
-                    _carry_over(replaced, store)
-                store.db.execute("PRAGMA journal_mode = DELETE")
-            incoming.replace(files.successor(database))
-        damage.replace(database, [])
-        return files.hand_over(database)
-
-
-def _carry_over(replaced: files.Database, store: Store) -> None:
-    """Tell a restored database what was announced after its backup, so that it can end it."""
-    store.appender.file()
-    history, now = History(replaced), Moment(0.0, store.get("clock", 0.0))
-    for (chart, name), old_key in history.streams().items():
-        key = store.history.find(chart, name)
-        stored = None if key is None else store.streams.load(key, _ANY_SETTINGS)
-        changes = history.settings_changes(old_key)
-        settings = changes[-1].settings if changes else _ANY_SETTINGS
-        stream = (
-            stored.stream if stored else Stream(chart, name, name, ChartState(settings), now.clock)
-        )
-        announced = [alarm.id for alarm in stream.alarms.values()]
-        adopt_alarms(stream, history.events(old_key))
-        if announced != [alarm.id for alarm in stream.alarms.values()]:
-            stored = stored or store.streams.create(stream, now)
-            stream.replaying, stream.announced_to, stream.silent_for = True, stream.readings, None
-            stored.replay_to, stored.replay_reason = stored.end, "an earlier backup was restored"
-            store.streams.set_standing(stored.key, "active")
-            store.streams.save([stored])
-    query = "SELECT id, topic, payload, retain FROM outbox WHERE 1"
-    waiting = {message[1:] for message in store.outbox(0, 2**62)}
-    for _, topic, payload, retain in damage.scan(replaced, query, (), lambda: None):
-        if (topic, payload, retain) not in waiting:
-            store.post(topic, payload, now, retain)
 
 
 def move_out(database: Path, chart: str, name: str, parcel: Path) -> None:
@@ -113,9 +62,9 @@ def move_in(parcel: Path, database: Path, chart: str, name: str) -> None:
         ):
             if (key := source.history.find(chart, name)) is None:
                 raise UserError(f"{parcel} has no stream {chart}/{name}")
-            target.appender.file()
+            target.db.flush()
             if (present := target.history.find(chart, name)) is not None:
-                if target.streams.load(present, _ANY_SETTINGS).stream.readings:
+                if target.streams.load(present, ANY_SETTINGS).stream.readings:
                     raise UserError(f"{database} already has readings of {chart}/{name}")
                 _delete_stream(target, present, chart, name)
             _copy_stream(source, target, key)
@@ -124,8 +73,8 @@ def move_in(parcel: Path, database: Path, chart: str, name: str) -> None:
 def _copy_stream(source: Store, target: Store, key: int) -> None:
     """Each agent has a listening clock of its own, so ages are carried over, not clocks."""
     shift = int(target.get("clock", 0) - source.get("clock", 0))
-    source.appender.file()
-    stored = source.streams.load(key, _ANY_SETTINGS)
+    source.db.flush()
+    stored = source.streams.load(key, ANY_SETTINGS)
     [standing] = source.db.execute("SELECT standing FROM streams WHERE id = ?", (key,)).fetchone()
     stored.key = target.streams.add_name(*stored.names, standing)
     stored.stream.heard += shift

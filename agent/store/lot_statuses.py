@@ -107,6 +107,14 @@ class LotStatuses:
         """None if the stream knows no such lot."""
         return next(self.find(chart, stream, lot), None)
 
+    def changed(self, chart: str, stream: str) -> list[StoredLot]:
+        """The lots that have not always been clear."""
+        query = (
+            f"SELECT chart, name, lot, {_COLUMNS} FROM streams JOIN lot_statuses ON stream = id"
+            " WHERE chart = ? AND name = ?"
+        )
+        return [self._decoded(*row) for row in self._db.execute(query, (chart, stream))]
+
     def is_suspect(self, key: int, lot: str) -> bool:
         query = "SELECT status FROM lot_statuses WHERE stream = ? AND lot = ?"
         return ("suspect",) in self._db.execute(query, (key, lot)).fetchall()

@@ -42,7 +42,7 @@ def repair(
     losses, aside = salvage.rewrite(path, lambda: None)
     damage.replace(path, [])
     with closing(Store(path)) as store, store.transaction():
-        store.appender.file()
+        store.db.flush()
         for table, where, what in list(_bad_rows(store.db)):
             losses.append(what)
             store.db.execute(f"DELETE FROM {table} WHERE {where}")
@@ -60,7 +60,7 @@ def reindex(path: Path) -> None:
     if damage.found(path):
         damage.replace(path, [])
         with closing(Store(path)) as store, store.transaction():
-            store.appender.file()
+            store.db.flush()
             for key in store.history.streams().values():
                 blocks.index_stream(store.db, key)
 

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from agent.mqtt import identity
-from agent.store import copies
+from agent.store import copies, restoring
 from tests.system.processes import ROOT
 
 TOPIC = "rigs/a/strength"
@@ -100,7 +100,7 @@ def test_another_agents_backup_does_not_bring_its_id(mosquitto, peer, loop, tmp_
     own = agent.broker.client_id
     peer.send(TOPIC, *range(1, 201))
     copies.backup(other.database, tmp_path / "backup.db")
-    copies.restore(tmp_path / "backup.db", agent.database)
+    restoring.restore(tmp_path / "backup.db", agent.database)
     agent.start().until(lambda: agent.readings == 200)
     assert (agent.broker.client_id, agent.broker.other_sessions) == (own, (other.broker.client_id,))
 
@@ -109,7 +109,7 @@ def test_a_backup_brings_its_id_to_an_empty_folder(mosquitto, peer, loop, tmp_pa
     old, new = loop(mosquitto.port).start().stop(), loop(mosquitto.port, folder="new")
     peer.send(TOPIC, *range(1, 201))
     copies.backup(old.database, tmp_path / "backup.db")
-    copies.restore(tmp_path / "backup.db", new.database)
+    restoring.restore(tmp_path / "backup.db", new.database)
     new.start().until(lambda: new.readings == 200)
 
 
@@ -119,7 +119,7 @@ def test_an_older_backup_does_not_forget_later_filters(mosquitto, peer, loop, tm
     agent.charts["later"] = {"topic": "later"}
     agent.configure().start().stop()
     del agent.charts["later"]
-    copies.restore(tmp_path / "backup.db", agent.database)
+    restoring.restore(tmp_path / "backup.db", agent.database)
     agent.configure().start()
     peer.send("later", 1)
     peer.send(TOPIC, 1)

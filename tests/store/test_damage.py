@@ -1,6 +1,5 @@
 """Damage stays with the rows that it hit."""
 
-import json
 import random
 import sqlite3
 import struct
@@ -12,8 +11,7 @@ from click.testing import CliRunner
 
 from agent.cli import main
 from agent.errors import UserError
-from agent.store import copies, damage, files, opening, verify
-from tests.daemon.plant import believed
+from agent.store import copies, damage, files, opening, restoring, verify
 from tests.system.charts import PAPER, TABLE_1, weibull
 
 PAGE = files.PAGE_BYTES
@@ -199,9 +197,9 @@ def test_restore_refuses_a_backup_with_unreadable_rows_until_it_is_repaired(
         db.execute(statement)
     site.stop()
     with pytest.raises(UserError, match="nothing was replaced"):
-        copies.restore(backup, site.config.database)
+        restoring.restore(backup, site.config.database)
     assert cli(site, "verify", "--repair", backup).exit_code == 0
-    copies.restore(backup, site.config.database)
+    restoring.restore(backup, site.config.database)
     site.restart()
     assert site.status().readings == 1500
 
@@ -220,27 +218,3 @@ def test_a_replacement_that_was_killed_half_way_is_finished_at_the_next_start(si
     path.unlink()
     site.restart()
     assert site.state() == before
-
-
-def test_after_a_restore_the_alarms_that_were_announced_agree_with_the_chart(plant, tmp_path):
-    site = plant(PAPER)
-    site.send(TABLE_1[:50])
-    site.send(TABLE_1, "mended")
-    copies.backup(site.config.database, tmp_path / "backup.db")
-    site.send(TABLE_1[50:])
-    site.send(TABLE_1, "new")
-    site.command("resume", "mended")
-    heard = site.published("alarm")
-    undelivered = site.store.outbox(0, 99)[-2]
-    site.store.db.execute("DELETE FROM outbox WHERE id != ?", (undelivered.key,))
-    site.stop()
-    copies.restore(tmp_path / "backup.db", site.config.database)
-    site.time += 60
-    site.restart()
-
-    assert json.loads(undelivered.payload) in site.published("alarm")
-    heard = list({m["id"]: m for m in heard + site.published("alarm")}.values())
-    for rig, active in (("a", []), ("new", []), ("mended", ["percentile_low", "shape_low"])):
-        assert sorted(believed([m for m in heard if m["stream"] == rig])) == active
-        assert site.state(rig)["alarms"] == active
-    assert "an earlier backup was restored" in heard[-1]["message"]

@@ -14,7 +14,7 @@ from contextlib import closing
 import pytest
 
 from agent.period import Period
-from agent.store import copies, damage, files, verify
+from agent.store import copies, damage, files, restoring, verify
 from agent.store.export import exported
 from agent.store.writer import Store
 from tests.daemon.plant import Plant
@@ -183,7 +183,7 @@ def test_a_retention_that_is_shortened_with_the_upgrade_waits_a_day(database, st
 @each_format
 def test_an_old_backup_is_restored(sample, tmp_path, start):
     (tmp_path / "backup.db").write_bytes(sample.read("db"))
-    copies.restore(tmp_path / "backup.db", tmp_path / "weibull.db")
+    restoring.restore(tmp_path / "backup.db", tmp_path / "weibull.db")
     assert_unchanged(start(), sample)
     assert (tmp_path / "backup.db").read_bytes() == sample.read("db")
 

@@ -5,7 +5,7 @@ import pytest
 
 from agent.errors import UserError
 from agent.period import Period
-from agent.store import copies, files
+from agent.store import copies, files, restoring
 from agent.store.export import TABLES, exported
 from agent.store.history import History
 from agent.store.writer import Store
@@ -79,7 +79,7 @@ def test_a_backup_taken_while_it_runs_restores_everything(site, tmp_path):
     copies.backup(site.config.database, tmp_path / "backup.db")
     site.send([1, 2, 3])
     site.stop()
-    aside = copies.restore(tmp_path / "backup.db", site.config.database)
+    aside = restoring.restore(tmp_path / "backup.db", site.config.database)
     site.restart()
     assert contents(site) == before
     with closing(sqlite3.connect(aside / "weibull.db")) as replaced:
@@ -90,7 +90,7 @@ def test_a_bad_backup_replaces_nothing(site, tmp_path):
     before = contents(site)
     (tmp_path / "backup.db").write_text("nonsense" * 99)
     with pytest.raises(files.Damaged):
-        copies.restore(tmp_path / "backup.db", site.config.database)
+        restoring.restore(tmp_path / "backup.db", site.config.database)
     site.restart()
     assert contents(site) == before
 
@@ -193,7 +193,7 @@ def test_a_trickle_from_many_rigs_writes_few_pages_and_is_stored_like_any_other(
     copies.move_out(site.config.database, "fibre", "r0", tmp_path / "r0.db")
     with files.reading(tmp_path / "r0.db") as db:
         assert len(list(History(db).lot_readings(1, "L"))) == 124
-    copies.restore(tmp_path / "backup.db", site.config.database)
+    restoring.restore(tmp_path / "backup.db", site.config.database)
     site.restart()
     assert {site.status(rig).buffered for rig in rigs} == {124}
     assert trickle(3).counts == {("duplicates", "fibre", ""): 12}

@@ -4,7 +4,7 @@ import click
 
 from agent.cli import options
 from agent.mqtt import identity
-from agent.store import copies
+from agent.store import restoring
 
 
 @click.command("restore")
@@ -16,6 +16,6 @@ def command(file: Path, database: Path) -> None:
     The database that was there is moved aside, not deleted.
     """
     identity.rescue(database)
-    aside = copies.restore(file, database)
+    aside = restoring.restore(file, database)
     click.echo(f"Restored {database}." + (f" The one before it is in {aside}." if aside else ""))
     click.echo("Readings that the agent took after the backup was made are not in it.")
