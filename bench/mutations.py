@@ -22,7 +22,9 @@ MUTATIONS = {
         ("unchecked-backup", "complaint := files.damaged_pages(copy)", "complaint := None"),
         ("move-keeps-row-clocks", 'f"clock + {shift}"', '"clock"'),
         ("move-keeps-silence", "stored.stream.heard += shift", "pass"),
-        ("restore-forgets-alarms", "adopt_alarms(stream, history.events(old_key))", "pass"),
+    ],
+    ("store/restoring.py", "store/test_restore.py"): [
+        ("restore-forgets-alarms", 'store.set("restored", [*told.values()])', "pass"),
         ("restore-drops-outbox", "not in waiting", "in waiting"),
     ],
     ("store/retention.py", "store/test_retention.py"): [

@@ -9,7 +9,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.system.charts import EXPECTED, PAPER, TABLE_1, TABLE_1_FILE
+from tests.system.charts import EXPECTED, PAPER, PLAIN, TABLE_1, TABLE_1_FILE, weibull
 from tests.system.peer import Peer
 from tests.system.processes import AGENT, Agent, Process, free_port, get, wait_for
 
@@ -185,3 +185,40 @@ def test_the_daemon_repairs_damage_in_the_way_of_intake_and_shows_it(peer, start
     agent.stop()
     assert agent.cli("verify", "--repair").returncode == 0
     assert agent.start().metric("weibull_agent_damaged_records") == 0
+
+
+def test_a_suspect_lot_outlasts_a_kill_and_is_released_with_send(peer, start_agent):
+    agent = start_agent({"fibre": PLAIN})
+    lots = [weibull(30, 100, 12, seed) for seed in range(6)] + [weibull(30, 88, 12, seed=6)]
+    peer.send(TOPIC, *({"value": values, "lot": f"L{n}"} for n, values in enumerate(lots)))
+    assert peer.wait("weibull/lot/fibre/a", lot="L6", status="suspect")["grounds"]
+    assert agent.cli("send", "resume", "fibre/a").returncode == 0
+    agent.kill()
+    agent.start()
+    waiting = agent.metric("weibull_suspect_lots")
+    assert peer.wait("weibull/state/", alarms=[], suspect_lots=waiting)
+    release = ("send", "release", "fibre/a", "--lot", "L6", "--by", "qe")
+    assert "needs a note" in agent.cli(*release).stderr
+    assert agent.cli(*release, "--note", "=retested").stdout == "Lot L6 is released.\n"
+    assert peer.wait("weibull/lot/fibre/a", lot="L6", status="released")["by"] == "qe"
+    assert agent.metric("weibull_suspect_lots") == waiting - 1
+    last = exported(agent, "lots")[-1]
+    assert (last["lot"], last["status"], last["note"]) == ("L6", "released", "'=retested")
+
+
+def test_a_restore_removes_the_retained_state_of_a_later_stream(
+    running, tmp_path, mosquitto, peer, start_agent
+):
+    agent = start_agent({"fibre": PAPER})
+    assert agent.cli("backup", tmp_path / "backup.db").returncode == 0
+    peer.send(TOPIC, TABLE_1)
+    peer.wait("weibull/state/", subgroup=20)
+    agent.stop()
+    assert agent.cli("restore", tmp_path / "backup.db").returncode == 0
+    agent.start()
+    peer.wait("weibull/alarm/", event="cleared", rule="shape_low")
+    agent.stop()
+    late = running(Peer(mosquitto.port))
+    late.send("weibull/marker", "{}")
+    wait_for(lambda: late.json("weibull/marker"))
+    assert late.json("weibull/state/") == []
