@@ -1,7 +1,7 @@
 """The agent's status as Prometheus metrics."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from operator import attrgetter
 
@@ -55,10 +55,6 @@ _STREAM: dict[str, tuple[str, Callable[[Status], float | None]]] = {
         "1 while readings keep coming during a pause; else absent.",
         lambda s: 1 if s.pause and s.pause.is_busy else None,
     ),
-    "suspect_lots": (
-        "Lots that wait for release or rejection; absent while there are none.",
-        lambda s: s.suspect_lots or None,
-    ),
     "unanswered_incidents": (
         "Incidents that ended before anyone answered them; absent while there are none.",
         lambda s: len(s.unanswered) or None,
@@ -93,6 +89,11 @@ def families(agent_status: AgentStatus) -> Iterator[Family]:
     ]
     yield from _stream_families(streams, charts)
     yield from _alarm_families(streams)
+    yield Family(
+        "suspect_lots",
+        "Lots that wait for release or rejection, also of a retired stream; absent while none do.",
+        ((labels(chart=c, stream=s), n) for (c, s), n in agent_status.suspect_lots.items()),
+    )
     yield from _counter_families(agent_status)
     online = agent_status.sparkplug_online
     yield Family(
@@ -109,6 +110,11 @@ def _each(streams: Streams, value: Callable[[Status], float | None]) -> Samples:
     return ((own, value(status)) for own, status in streams)
 
 
+def _setting(charts: dict[str, ChartConfig], key: str, status: Status) -> float | None:
+    value: float | None = getattr(charts[status.chart].for_stream(status.stream), key)
+    return value
+
+
 def _stream_families(streams: Streams, charts: dict[str, ChartConfig]) -> Iterator[Family]:
     sequenced = [pair for pair in streams if charts[pair[1].chart].sequence is not None]
     for table, members in ((_STREAM, streams), (_SEQUENCED, sequenced)):
@@ -118,10 +124,7 @@ def _stream_families(streams: Streams, charts: dict[str, ChartConfig]) -> Iterat
         ("spec_limit", "The lower specification limit."),
         *((bound.key, bound.explanation) for bound in BOUNDS.values()),
     ):
-        setting = attrgetter(name)
-        yield Family(
-            name, text, [(own, setting(charts[s.chart].for_stream(s.stream))) for own, s in streams]
-        )
+        yield Family(name, text, _each(streams, partial(_setting, charts, name)))
     yield Family(
         "training_warning",
         "1 for each doubt about the readings of Phase I, and for a weak tail.",
