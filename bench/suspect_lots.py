@@ -52,6 +52,7 @@ def run_one(seed, folder, with_limit, counts):
         kind = kind or ("earlier lots" if place < 0 else "later lots")
         counts[kind, "all"] += 1
         counts[kind, "suspect"] += lot.status == "suspect"
+        counts[kind, "spec"] += any(ground.kind == "specification" for ground in lot.grounds)
         counts[kind, "cleared"] += lot.status == "clear" and lot.time is not None
     site.stop()
 
@@ -70,8 +71,11 @@ def main(plants):
             "the lot after",
             "later lots",
         ):
-            total, suspect, cleared = (counts[kind, key] for key in ("all", "suspect", "cleared"))
-            print(f"  {kind}: {suspect} of {total} suspect, and {cleared} more for a while")
+            total, suspect, spec, cleared = (
+                counts[kind, key] for key in ("all", "suspect", "spec", "cleared")
+            )
+            held = f"{suspect} of {total} suspect, {spec} by their own verdict"
+            print(f"  {kind}: {held}; {cleared} more for a while")
         print(f"  {1000 * counts['seconds'] / max(counts['slices'], 1):.1f} ms a slice of reviews")
 
 

@@ -27,6 +27,11 @@ from agent.store.stream_history import NO_END
 WEIGHED_READINGS = 3000
 # Beyond so many bad specimens in a lot, one ground for each rule stands for all the rest.
 NAMED_SPECIMENS = 20
+# Fewer specimens than this prove nothing for good: the next ones may show the lot to be sound.
+TELLING_SPECIMENS = 10
+# A change is dated only roughly, so it often takes in the last few readings of the lot before.
+# Those alone could never show it to be sound, so at least this many of its last ones are asked.
+SOUND_SPECIMENS = 15
 
 _NOT_SOUND = "It was tested during a deterioration, and is not shown to be sound."
 _WORSE = "It was tested during a deterioration, and is clearly worse than the baseline."
@@ -139,9 +144,12 @@ class _Review:
         if not during:
             return None
         judged = [stored for stored in lot.judged if stored.number in during]
-        if lot.baseline and judged and lot.baseline.compare(judged).is_worse:
+        # An alarm lingers, so good specimens that follow must not make up for the first ones.
+        worse = self._is_worse(judged) or self._is_worse(judged[:TELLING_SPECIMENS])
+        if worse and len(judged) >= TELLING_SPECIMENS:
             return Ground("deterioration", _WORSE, incident=incident)
-        if self._is_sound(min(during), rules):
+        first = min([*during, *(stored.number for stored in lot.judged[-SOUND_SPECIMENS:])])
+        if not worse and self._is_sound(first, rules):
             return None
         return Ground("deterioration", _NOT_SOUND, incident=incident, standing="provisional")
 
@@ -153,6 +161,10 @@ class _Review:
                 for rule, bound in BOUNDS.items():
                     if bound.is_broken(limit := bound.limit(settings), stored.reading):
                         yield _of_reading(stored, rule, limit, settings.unit)
+
+    def _is_worse(self, readings: list[StoredReading]) -> bool:
+        baseline = self._lot.baseline
+        return bool(baseline and readings and baseline.compare(readings).is_worse)
 
     def _is_sound(self, first: int, rules: set[str]) -> bool:
         """Whether the lot, from that reading on, answers the doubt that these rules have raised."""

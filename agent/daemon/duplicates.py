@@ -22,7 +22,10 @@ class Verdict(Enum):
 
 
 def is_above_all(batch: Batch, stored: StoredStream, identity: str) -> bool:
-    """Note an id, and return whether it is plainly new. Most rigs count up, and need no query."""
+    """Note an id, and return whether it is certainly new, as it sorts after every earlier one.
+
+    Most rigs count their ids up, so most readings need no query.
+    """
     if stored.top_stored_id is None:
         stored.top_stored_id = batch.store.ids.highest(stored.key)
     if (rank := (len(identity), identity)) <= stored.top_id_since:
@@ -39,13 +42,14 @@ def judge(batch: Batch, key: int, reading: Reading, resent: bool) -> Verdict:
     number, value, censored, time = latest
     result, timed = (reading.value, reading.censored), reading.time is not None
     if (value, censored) == result:
-        # A PLC repeats its last result with a fresh time, so another time alone proves nothing.
+        # A PLC can publish its last result again with a fresh time, so a new time alone does not
+        # show a new specimen.
         same_time = timed and time == reading.time
         if resent or same_time or not _has_counted_again(ids, key, number, timed):
             return Verdict.DUPLICATE
     elif not (resent or (timed and (time is None or reading.time <= time))):
         return Verdict.REUSED
-    # An old message can come again after its id has been used anew.
+    # The rig may have given id 5 to a new specimen before the old message with id 5 came again.
     return Verdict.DUPLICATE if ids.had_result(key, reading, number, resent) else Verdict.REUSED
 
 

@@ -16,8 +16,9 @@ DAY = 86400.0
 # The most work in one sweep. A visit to a stream and a reading that is played count as rows.
 ROWS_A_SWEEP, ROWS_A_STATEMENT = 20_000, 5000
 ROWS_A_VISIT, ROWS_A_PLAYED_READING = 50, 20
-# Readings between two snapshots wait for the later snapshot to expire too, but only for this
-# share of the retention. Then the earlier one is moved on, which costs as much as charting them.
+# A snapshot must stand before the oldest reading, so readings are best deleted up to the next
+# snapshot. They wait for that for this share of the retention. After it, a new snapshot is made,
+# which costs as much as charting them again.
 PATIENCE = 0.02
 
 _BY_AGE = ("events", "lot_changes", "commands", "rejections", "outbox")
