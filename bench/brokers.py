@@ -20,7 +20,7 @@ from tests.system.load import stored
 from tests.system.peer import Peer
 from tests.system.processes import HOST, Agent, Mosquitto, Process, free_port, listening, need
 
-READINGS, WHILE_AWAY, RUNS = 6000, 100, 2
+READINGS, WHILE_AWAY, RUNS = 6000, 100, 3
 SESSION_SECONDS = 15  # RabbitMQ ends the session of a client that is away for longer.
 RABBITMQ = os.environ.get("RABBITMQ_SERVER", "/usr/lib/rabbitmq/bin/rabbitmq-server")
 AEDES = """

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from agent.config import Config
 from agent.daemon.process import Daemon
 from agent.intake.router import Router
-from agent.mqtt.client import check_credentials
+from agent.mqtt.connecting import check_credentials
 from agent.notify.courier import notifying
 from agent.notify.target import targets
 from agent.web import server

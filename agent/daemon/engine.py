@@ -12,11 +12,11 @@ from agent.daemon.publisher import Publisher
 from agent.live.changes import Changes
 from agent.live.status import AgentStatus
 from agent.monitor.stream import Moment
+from agent.mqtt.broker_state import DOUBT_SHOWN_SECONDS, BrokerState, Terms
 from agent.mqtt.connection import Inbox
 from agent.mqtt.embedded import DRAIN_SECONDS, EmbeddedBroker
 from agent.mqtt.message import Message
 from agent.mqtt.session import Session
-from agent.mqtt.state import DOUBT_SHOWN_SECONDS, BrokerState, Terms
 from agent.store.files import explained
 from agent.store.writer import Store
 

@@ -14,8 +14,8 @@ from agent.daemon.processor import MessageProcessor
 from agent.errors import UserError
 from agent.monitor.stream import Moment
 from agent.mqtt import identity
+from agent.mqtt.broker_state import BrokerState
 from agent.mqtt.session import Session
-from agent.mqtt.state import BrokerState
 from agent.store.lock import locked
 from agent.store.writer import Store
 

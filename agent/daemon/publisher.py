@@ -9,7 +9,7 @@ from agent.config import Config
 from agent.monitor.events import Status, iso_time
 from agent.monitor.state import Plotted
 from agent.mqtt.connection import Connection
-from agent.mqtt.sender import Outgoing, Sender
+from agent.mqtt.send_window import Publication, SendWindow
 from agent.ratelimit import Limiter
 from agent.store.records import StoredRejection
 from agent.store.writer import Store
@@ -24,7 +24,7 @@ NOTICE_PAYLOAD_BYTES = 200
 
 class Publisher:
     def __init__(self, connection: Connection) -> None:
-        self.sender = Sender(connection)
+        self.sender = SendWindow(connection)
         self._connection = connection
         self._queued_up_to = 0  # A key in the outbox.
         self._outbox_read = False  # Whether the last look at the outbox reached its end.
@@ -46,11 +46,13 @@ class Publisher:
         self._queued_up_to = 0
         self.announce("online")
         for status in statuses:
-            if status.plotted.subgroup or status.last_raised or status.paused:
+            if any(
+                (status.plotted.subgroup, status.last_raised, status.paused, status.suspect_lots)
+            ):
                 self._newest[status.chart, status.stream] = status
 
     def announce(self, status: str) -> None:
-        self.sender.queue.append(Outgoing(self._connection.status_topic, status, retain=True))
+        self.sender.queue.append(Publication(self._connection.status_topic, status, retain=True))
 
     def offer(self, status: Status, points: list[Plotted]) -> None:
         key = (status.chart, status.stream)
@@ -95,20 +97,20 @@ class Publisher:
         taken = sender.keys_taken if stored else set()
         for key, topic, payload, retain in stored:
             if key not in taken:
-                sender.queue.append(Outgoing(topic, payload, bool(retain), key))
+                sender.queue.append(Publication(topic, payload, bool(retain), key))
             self._queued_up_to = key
 
-    def _next_message(self, config: Config) -> Outgoing | None:
+    def _next_message(self, config: Config) -> Publication | None:
         if self._notices:
             rejection = self._notices.popleft()
             topic = config.stream_topic("rejected", rejection.chart, rejection.stream)
-            return Outgoing(topic, json.dumps(_notice(rejection)))
+            return Publication(topic, json.dumps(_notice(rejection)))
         if not ((self._states or self._newest) and self._state_limit.allow()):
             return None
         newest = self._newest
         status = self._states.popleft() if self._states else newest.pop(next(iter(newest)))
         topic = config.stream_topic("state", status.chart, status.stream)
-        return Outgoing(topic, json.dumps(status.as_message()), retain=True)
+        return Publication(topic, json.dumps(status.as_message()), retain=True)
 
 
 def _notice(rejection: StoredRejection) -> dict[str, object]:

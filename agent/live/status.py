@@ -13,7 +13,7 @@ from agent.config import Config
 from agent.live.changes import Changes
 from agent.live.command_queue import CommandQueue
 from agent.monitor.events import Status
-from agent.mqtt.state import BrokerState
+from agent.mqtt.broker_state import BrokerState
 from agent.store.writer import CounterKey
 
 

@@ -2,8 +2,7 @@
 
 import time
 
-from agent.mqtt.bulk import BulkClient
-from agent.mqtt.client import wait_readable
+from agent.mqtt.bulk_client import BulkClient
 from agent.mqtt.redelivery import CONVINCING_REPEAT
 
 FULL_MESSAGES, FULL_BYTES = 1000, 1 << 19
@@ -37,7 +36,7 @@ class Batching:
             if count >= FULL_MESSAGES or client.bytes_read >= full_at:
                 break
             patience = started + RESEND_SECONDS - now if self._begins_resend(client) else 0
-            if patience > 0 and wait_readable(client, patience):
+            if patience > 0 and client.wait_readable(patience):
                 continue
             if now > started + INTERVAL_SECONDS:
                 break
@@ -47,7 +46,7 @@ class Batching:
                 wait = QUIET_SECONDS
             else:
                 wait = max(due - now, 0)
-            if not wait_readable(client, wait):
+            if not client.wait_readable(wait):
                 break
         if client.messages:
             self._ended_at = time.monotonic()

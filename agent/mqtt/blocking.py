@@ -6,38 +6,22 @@ from collections import deque
 from collections.abc import Callable
 from typing import Self
 
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
-
 from agent.config import BrokerConfig
 from agent.errors import UserError
 from agent.mqtt import reasons
-from agent.mqtt.bulk import BulkClient
-from agent.mqtt.client import KEEPALIVE_SECONDS, flush, make_client_of, wait_readable
+from agent.mqtt.broker_state import Terms
+from agent.mqtt.bulk_client import BulkClient
+from agent.mqtt.connecting import connect
 from agent.mqtt.message import Message
-from agent.mqtt.negotiation import Negotiation, Request
+from agent.mqtt.negotiation import Negotiation
 from agent.mqtt.shorten import packet_bytes
-from agent.mqtt.state import Terms
 
 PATIENCE_SECONDS = 20.0
 WINDOW = 20  # What every common broker allows in flight.
-NO_MATCHING_SUBSCRIBERS = 0x10  # MQTT 5.0, section 3.4.2.1
 
 
-class Refused(UserError):
+class BrokerRefused(UserError):
     """The broker refused a message or a subscription. The connection can still be used."""
-
-
-class _Client(BulkClient):
-    """Also counts the confirmed messages that nobody subscribed to."""
-
-    unheard = 0
-
-    def _handle_other(self, packet: bytes, body: bytes) -> None:
-        answers = len(self.answers)
-        super()._handle_other(packet, body)
-        if len(self.answers) > answers and body[2:3] == bytes([NO_MATCHING_SUBSCRIBERS]):
-            self.unheard += 1
 
 
 class BlockingClient:
@@ -56,7 +40,7 @@ class BlockingClient:
         self.terms = Terms()
         self._broker, self._will = broker, will
         self._client_id = client_id or f"weibullcli{secrets.token_hex(6)}"
-        self._client: _Client
+        self._client: BulkClient
         self._unconfirmed: set[int | None] = set()
         self._refusal: int | None = None
         self._received: deque[Message] = deque()
@@ -65,7 +49,7 @@ class BlockingClient:
         problems = []
         for host, port in self._broker.endpoints:
             try:
-                self._connect(host, port)
+                self._connect((host, port))
             except (OSError, UnicodeError) as error:
                 problems.append(f"{host}:{port} ({getattr(error, 'strerror', None) or error})")
             else:
@@ -80,9 +64,8 @@ class BlockingClient:
             if kind is None:
                 self._wait_for_confirmations(0)
         finally:
-            if kind is None or self._will is None:  # After a fault, the will must be sent.
-                self._disconnect()
-            self._client.close_socket()
+            # After a fault, the will must be sent.
+            self._client.close(politely=kind is None or self._will is None)
 
     @property
     def unheard(self) -> int:
@@ -93,11 +76,11 @@ class BlockingClient:
         """Send a message. It may still be unconfirmed when this returns."""
         terms, data = self.terms, payload.encode() if isinstance(payload, str) else payload
         if terms.max_packet_bytes and packet_bytes(topic, data) > terms.max_packet_bytes:
-            raise Refused(f"the broker takes no message over {terms.max_packet_bytes} bytes")
+            raise BrokerRefused(f"the broker takes no message over {terms.max_packet_bytes} bytes")
         sent = self._client.publish(topic, data, terms.qos, retain and terms.retain)
         if terms.qos:
             self._unconfirmed.add(sent.mid)
-        flush(self._client)
+        self._client.flush()
         self._wait_for_confirmations(min(WINDOW, terms.receive_maximum) - 1)
 
     def deliver(self, topic: str, payload: str | bytes, retain: bool = False) -> bool:
@@ -126,45 +109,24 @@ class BlockingClient:
         """Wait, keeping the connection alive."""
         self._serve(lambda: False, seconds)
 
-    def _connect(self, host: str, port: int) -> None:
+    def _connect(self, address: tuple[str, int]) -> None:
         negotiation = Negotiation(self._broker.protocols)
         while True:
-            refusal = self._attempt(host, port, negotiation.request)
-            if refusal is None and negotiation.accepted():
+            request = negotiation.request
+            client = connect(self._broker, address, self._client_id, request, self._will, False)
+            client.on_subscribe = lambda _client, _data, mid, codes, _properties: self._confirm(
+                mid, codes[0].value if codes[0].is_failure else None
+            )
+            self._client = client
+            self._loop(lambda: self._client.acceptance is not None, PATIENCE_SECONDS)
+            if client.acceptance and negotiation.accepted():
+                self.terms = Terms.agreed(request, client.acceptance.properties)
                 return
-            if refusal is None:
-                self._disconnect()
-            self._client.close_socket()
-            if refusal and not negotiation.refused(refusal):
-                silent = refusal.code is None
-                raise ConnectionError(
-                    "it did not answer as an MQTT broker" if silent else refusal.text
-                )
-
-    def _attempt(self, host: str, port: int, request: Request) -> reasons.Reason | None:
-        """Ask for a connection once, and return why it failed if it did."""
-        answers: list[tuple[ReasonCode, Properties | None]] = []
-        client = make_client_of(_Client, self._broker, self._client_id, request.protocol, True)
-        if self._will:
-            client.will_set(*self._will, qos=request.qos, retain=request.retain)
-        client.on_connect = lambda _c, _d, _f, code, extra: answers.append((code, extra))
-        client.on_subscribe = lambda _c, _d, mid, codes, _p: self._confirm(
-            mid, codes[0].value if codes[0].is_failure else None
-        )
-        client.connect(host, port, KEEPALIVE_SECONDS)
-        self._client = client
-        self._loop(lambda: bool(answers), PATIENCE_SECONDS)
-        if not answers:
-            return reasons.NO_ANSWER if client.socket() else reasons.NONE_GIVEN
-        code, properties = answers[0]
-        if code.is_failure:
-            return reasons.given(code, properties)
-        self.terms = Terms.agreed(request, properties)
-        return None
-
-    def _disconnect(self) -> None:
-        self._client.disconnect()
-        flush(self._client)
+            is_silent = client.reason.code is None
+            reason = reasons.NO_ANSWER if is_silent and client.socket() else client.reason
+            client.close(politely=client.acceptance is not None)
+            if not (client.acceptance or negotiation.refused(reason)):
+                raise OSError("it did not answer as an MQTT broker" if is_silent else reason.text)
 
     def _confirm(self, packet_id: int, refusal: int | None) -> None:
         self._unconfirmed.discard(packet_id)
@@ -180,7 +142,7 @@ class BlockingClient:
         if refusal := self._refusal:
             self._refusal = None
             advice = "; check the user and the ACL" * (refusal != reasons.PACKET_TOO_LARGE)
-            raise Refused(f"the broker refused: {reasons.name(refusal)}{advice}")
+            raise BrokerRefused(f"the broker refused: {reasons.name(refusal)}{advice}")
         if self._client.socket() is None:
             count = len(self._unconfirmed)
             unconfirmed = f"; {count} messages are unconfirmed" * bool(count)
@@ -191,20 +153,11 @@ class BlockingClient:
         while not (done() or self._refusal) and client.socket():
             if (left := deadline - time.monotonic()) <= 0:
                 return
-            if wait_readable(client, min(left, 1)):
-                self._read()
+            if client.wait_readable(min(left, 1)):
+                client.read()
+                for answer in client.answers:
+                    self._confirm(*answer)
+                self._received += client.messages
+                client.acknowledge(client.messages)
+                client.messages, client.answers = [], []
             client.loop_misc()
-
-    def _read(self) -> None:
-        client = self._client
-        try:
-            client.read()
-        except Exception:  # paho raises many kinds on bytes that are not MQTT.
-            client.close_socket()
-            return
-        for answer in client.answers:
-            self._confirm(*answer)
-        self._received += client.messages
-        client.acknowledge(client.messages)
-        client.answers.clear()
-        client.messages.clear()

@@ -8,23 +8,20 @@ import logging
 import random
 import time
 from dataclasses import dataclass, field
-from typing import Any
 
 import paho.mqtt.client as mqtt
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from agent.config import Config
 from agent.errors import UserError
 from agent.mqtt import reasons
-from agent.mqtt.batching import FULL_MESSAGES, Batching
-from agent.mqtt.bulk import Answer, BulkClient
-from agent.mqtt.client import KEEPALIVE_SECONDS, flush, make_client_of, wait_readable
+from agent.mqtt.batching import Batching
+from agent.mqtt.broker_state import Terms
+from agent.mqtt.bulk_client import Acceptance, Answer, BulkClient
+from agent.mqtt.connecting import connect
 from agent.mqtt.message import Message
 from agent.mqtt.negotiation import Negotiation
-from agent.mqtt.reasons import Reason
-from agent.mqtt.state import NEVER_EXPIRES, Terms
+from agent.mqtt.reasons import CloseReason
 from agent.mqtt.subscriptions import Subscriptions
 
 FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 0.1, 10.0
@@ -47,7 +44,7 @@ class Inbox:
     new_session: bool = False  # The broker had no session for this client id.
     subscribed: bool = False  # The last of the filters was granted.
     ping_answered: bool = False
-    lost: Reason | None = None
+    lost: CloseReason | None = None
 
 
 class Connection:
@@ -67,8 +64,6 @@ class Connection:
         self._inbox, self._batching = Inbox(), Batching()
         self._endpoint = 0
         self._negotiation = Negotiation(self._broker.protocols)
-        self._on_trial = False  # The broker accepted a request that is not yet known to be needed.
-        self._reason = reasons.NONE_GIVEN
         self._unanswered = 0
         self._retry_at, self._retry_seconds = 0.0, FIRST_RETRY_SECONDS
         self._recheck_seconds = FIRST_RECHECK_SECONDS
@@ -96,7 +91,7 @@ class Connection:
 
     @property
     def limits(self) -> tuple[str, ...]:
-        """What the broker withholds on this connection, as keys of `state.LIMITS`."""
+        """What the broker withholds on this connection, as keys of `broker_state.LIMITS`."""
         terms = self.terms
         withheld = {
             "subscription_qos": self.subscriptions and self.subscriptions.at_qos_0,
@@ -128,22 +123,21 @@ class Connection:
         if (client := self._client) is None:
             return inbox
         client.messages, client.answers = inbox.messages, inbox.answers
-        try:
-            if wait_readable(client, timeout):
-                self._batching.read(client)
-            client.loop_misc()
-        except Exception as error:
-            log.debug("the fault in reading from the broker", exc_info=True)
-            self._reason = Reason(None, f"it sent something that is not valid MQTT ({error!r})")
-            client.close_socket()
+        if client.wait_readable(timeout):
+            self._batching.read(client)
+        client.loop_misc()
         inbox.ping_answered, client.ping_answered = client.ping_answered, False
         self._unanswered -= len(inbox.answers)
-        if self._on_trial:
-            # The next connection brings again all that can be acknowledged.
-            inbox.messages = [message for message in inbox.messages if not message.packet_id]
-            self.close()
-        elif client.socket() is None:
-            self._handle_loss()
+        if client.acceptance and not self.connected:
+            inbox.new_session = not client.acceptance.has_session
+            if not self._negotiation.accepted():
+                # A better request is tried next. It brings again all that can be acknowledged.
+                inbox.messages = [message for message in inbox.messages if not message.packet_id]
+                self.close()
+                return inbox
+            self._begin(client, client.acceptance)
+        if client.socket() is None:
+            self._handle_loss(client.reason)
         elif self.subscriptions and self.subscriptions.retry_due:
             self._subscribe(client)
         return inbox
@@ -160,7 +154,7 @@ class Connection:
 
     def flush(self) -> None:
         if self._client:
-            flush(self._client)
+            self._client.flush()
 
     def retry_soon(self) -> None:
         """Reset the back-off, because the next connection will go differently."""
@@ -169,37 +163,25 @@ class Connection:
 
     def close(self) -> bool:
         """Disconnect so that the broker sends no last will. Return whether it had nothing more."""
-        is_up = self._client is not None and (self.connected or self._on_trial)
-        was_quiet = is_up and self._client is not None and self._client.leave()
+        was_quiet = bool(self._client and self._client.acceptance and self._client.leave())
         self.drop()
         return was_quiet
 
     def drop(self) -> None:
         """Cut the connection. The broker keeps all that is unacknowledged."""
         if self._client:
-            self._client.close_socket()
+            self._client.close()
         self._client, self.subscriptions, self.terms = None, None, Terms()
-        self.subscribed = self._on_trial = False
+        self.subscribed = False
 
     def _connect(self, timeout: float) -> None:
         if (wait := self._retry_at - time.monotonic()) > 0:
             time.sleep(min(wait, timeout))
             return
-        request = self._negotiation.request
-        options: dict[str, Any] = {}
-        if request.protocol == "5":
-            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = NEVER_EXPIRES
-            properties.ReceiveMaximum = FULL_MESSAGES
-            options = {"clean_start": False, "properties": properties}
+        address, request = self._broker.endpoints[self._endpoint], self._negotiation.request
+        will = (self.status_topic, "offline")
         try:
-            client = make_client_of(
-                BulkClient, self._broker, self.client_id, request.protocol, clean=False
-            )
-            client.will_set(self.status_topic, "offline", request.qos, request.retain)
-            client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-            client.on_subscribe = client.on_unsubscribe = self._on_subscription
-            client.connect(*self._broker.endpoints[self._endpoint], KEEPALIVE_SECONDS, **options)
+            client = connect(self._broker, address, self.client_id, request, will, True)
         except (OSError, UserError, UnicodeError) as error:
             self.problem = str(error)
             if isinstance(error, mqtt.WebsocketConnectionError):
@@ -208,8 +190,8 @@ class Connection:
             log.warning(remark, self.address, self.problem)
             self._retry_later()
         else:
-            self._client, self._batching = client, Batching()
-            self._reason, self._unanswered = reasons.NONE_GIVEN, 0
+            client.on_subscribe = client.on_unsubscribe = self._on_subscription
+            self._client, self._batching, self._unanswered = client, Batching(), 0
 
     def _recheck_if_due(self) -> None:
         lasted = time.monotonic() - self._connected_at
@@ -219,8 +201,7 @@ class Connection:
             self._negotiation = Negotiation(self._broker.protocols)
             self.close()
 
-    def _handle_loss(self) -> None:
-        reason = self._reason
+    def _handle_loss(self, reason: CloseReason) -> None:
         if self.connected:
             self._inbox.lost = reason
             self._report_disconnect(reason)
@@ -236,7 +217,7 @@ class Connection:
             self._retry_later()
         self.drop()
 
-    def _report_disconnect(self, reason: Reason) -> None:
+    def _report_disconnect(self, reason: CloseReason) -> None:
         self.disconnects += 1
         self.problem = reason.text
         subscribing = self.subscriptions.unanswered if self.subscriptions else []
@@ -275,42 +256,15 @@ class Connection:
             refusals = (f"{topic} ({why})" for topic, why in subscriptions.refused.items())
             self.problem = f"the broker refused {', '.join(refusals)}"
 
-    def _on_connect(
-        self,
-        client: mqtt.Client,
-        _data: object,
-        flags: mqtt.ConnectFlags,
-        code: ReasonCode,
-        properties: Properties | None,
-    ) -> None:
-        if code.is_failure:
-            self._reason = reasons.given(code, properties)
-            return
-        self._inbox.new_session = not flags.session_present
-        if not self._negotiation.accepted():
-            self._on_trial = True
-            return
-        self.terms = terms = Terms.agreed(self._negotiation.request, properties)
+    def _begin(self, client: BulkClient, acceptance: Acceptance) -> None:
+        self.terms = terms = Terms.agreed(self._negotiation.request, acceptance.properties)
         self.problem, self._connected_at = "", time.monotonic()
         self._inbox.connected = True
         log.info("connected to %s as %s, MQTT %s", self.address, self.client_id, terms.protocol)
-        assigned = getattr(properties, "AssignedClientIdentifier", self.client_id)
+        assigned = getattr(acceptance.properties, "AssignedClientIdentifier", self.client_id)
         if assigned != self.client_id:
             log.warning("the broker keeps the session under a client id of its own, %r", assigned)
         self._subscribe(client)
-
-    def _on_disconnect(
-        self,
-        _client: mqtt.Client,
-        _data: object,
-        flags: mqtt.DisconnectFlags,
-        code: ReasonCode,
-        properties: Properties | None,
-    ) -> None:
-        if flags.is_disconnect_packet_from_server:
-            self._reason = reasons.given(code, properties)
-        elif code == reasons.KEEP_ALIVE_TIMEOUT:
-            self._reason = reasons.NO_ANSWER
 
     def _on_subscription(
         self, _client: mqtt.Client, _data: object, mid: int, codes: list[ReasonCode], *_: object

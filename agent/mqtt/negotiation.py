@@ -8,7 +8,7 @@ a proxy. So the agent settles for less only if less is accepted and the best the
 from typing import NamedTuple
 
 from agent.mqtt import reasons
-from agent.mqtt.reasons import Reason
+from agent.mqtt.reasons import CloseReason
 
 REPEATS = 2  # Of the best request, before anything less is tried.
 
@@ -29,7 +29,7 @@ class Negotiation:
         self._fallback: Request | None = None  # A lesser request that the broker accepted.
         self._aim_at(self.request)
 
-    def refused(self, reason: Reason) -> bool:
+    def refused(self, reason: CloseReason) -> bool:
         """Note that `request` failed, and return whether another is worth trying."""
         request = self.request
         if reason.code is None:
@@ -56,7 +56,7 @@ class Negotiation:
         lesser = [Request("3.1.1", retain, qos) for qos in (1, 0) for retain in (True, False)]
         self._guesses = [best] * REPEATS + [r for r in lesser if r != best and self._allows_3]
 
-    def _guess(self, reason: Reason) -> bool:
+    def _guess(self, reason: CloseReason) -> bool:
         if self.inferred:
             return False
         if self._fallback:

@@ -41,15 +41,15 @@ NO_MESSAGE_TO_BLAME = (
 _MAX_EXPLANATION = 300
 
 
-class Reason(NamedTuple):
+class CloseReason(NamedTuple):
     """Why a connection was refused or ended. The code is None unless the broker gave one."""
 
     code: int | None
     text: str
 
 
-NONE_GIVEN = Reason(None, "the connection was closed with no reason given")
-NO_ANSWER = Reason(None, "it stopped answering")
+NONE_GIVEN = CloseReason(None, "the connection was closed with no reason given")
+NO_ANSWER = CloseReason(None, "it stopped answering")
 
 
 def name(code: int) -> str:
@@ -59,7 +59,7 @@ def name(code: int) -> str:
     return f"reason code {code}"
 
 
-def given(code: ReasonCode, properties: Properties | None) -> Reason:
+def given(code: ReasonCode, properties: Properties | None) -> CloseReason:
     """Put all that the broker said into one text."""
     text = str(code)
     if explanation := getattr(properties, "ReasonString", ""):
@@ -67,4 +67,4 @@ def given(code: ReasonCode, properties: Properties | None) -> Reason:
     if server := getattr(properties, "ServerReference", ""):
         # The agent's password goes only to the hosts in its configuration.
         text += f"; to follow it to {server[:_MAX_EXPLANATION]}, list that in broker.addresses"
-    return Reason(code.value, text)
+    return CloseReason(code.value, text)

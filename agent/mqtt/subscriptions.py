@@ -9,7 +9,7 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from agent.mqtt.state import Terms
+from agent.mqtt.broker_state import Terms
 
 FILTERS_A_PACKET = 8  # The most that AWS IoT Core takes.
 PACKET_OVERHEAD, FILTER_OVERHEAD = 8, 3  # In bytes.

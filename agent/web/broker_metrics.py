@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from agent.mqtt.state import LIMITS, BrokerState
+from agent.mqtt.broker_state import LIMITS, BrokerState
 from agent.web.exposition import Family, labels
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from agent.daemon import offline, publisher
 from agent.errors import UserError
-from agent.mqtt import sender, subscriptions, suspects
+from agent.mqtt import hidden_limits, send_window, subscriptions
 from tests.mqtt.proxy import (
     CONNACK,
     PINGREQ,
@@ -102,7 +102,7 @@ def test_a_topic_that_ends_the_connection_waits_and_keeps_its_order(
     waiting = [m for m in agent.store.outbox(0, 100) if m.topic.endswith("denied")]
     proxy.up = lambda _kind, body: body
     later = time.monotonic() + 100
-    for module in (publisher, suspects):
+    for module in (publisher, hidden_limits):
         monkeypatch.setattr(module, "time", type("Clock", (), {"monotonic": lambda: later}))
     hear(agent, peer, denied)
     agent.until(lambda: len(peer.json("weibull/alarm/fibre/denied")) == len(waiting))
@@ -110,7 +110,7 @@ def test_a_topic_that_ends_the_connection_waits_and_keeps_its_order(
 
 
 def test_a_message_that_is_never_answered_holds_up_no_other(proxy, peer, loop, monkeypatch):
-    monkeypatch.setattr(sender, "ANSWER_SECONDS", 0.1)
+    monkeypatch.setattr(send_window, "ANSWER_SECONDS", 0.1)
     ignored = string("weibull/alarm/fibre/ignored")
     proxy.up = lambda kind, body: None if kind == PUBLISH and body.startswith(ignored) else body
     agent = loop(proxy.port).start()

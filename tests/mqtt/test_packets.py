@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agent.mqtt.bulk import INVALID_TOPIC, Answer, BulkClient
+from agent.mqtt.bulk_client import INVALID_TOPIC, Answer, BulkClient
 from agent.mqtt.message import Message
 from agent.mqtt.shorten import shorten
 from tests.mqtt.proxy import packet, string
@@ -32,7 +32,7 @@ class Pieces:
 def read(data, protocol=mqtt.MQTTv5, seed=0):
     client = BulkClient(mqtt.CallbackAPIVersion.VERSION2, "a", protocol=protocol, manual_ack=True)
     client._sock = sock = Pieces(data, seed)
-    while sock.left:
+    while sock.left and client.socket():
         client.read()
     return client
 
@@ -73,8 +73,9 @@ def test_a_forbidden_topic_matches_no_chart(topic):
 
 @pytest.mark.parametrize("bad", [b"\x30\x02\xff\xff", b"\x32\x01\0", b"\x30\xff\xff\xff\xff\xff"])
 def test_a_malformed_packet_is_never_read_as_a_message(bad):
-    with pytest.raises((ValueError, IndexError)):
-        read(bad + packet(0x30, string("a") + b"\0" + b"3"))
+    client = read(bad + packet(0x30, string("a") + b"\0" + b"3"))
+    assert (client.messages, client.socket()) == ([], None)
+    assert "not valid MQTT" in client.reason.text
 
 
 def test_answers_carry_only_failures():

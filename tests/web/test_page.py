@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import weibull_min
 
 from agent.monitor.events import Alarm
-from agent.mqtt.state import BrokerState
+from agent.mqtt.broker_state import BrokerState
 from agent.store.history import SHOWN_READINGS
 from agent.web.page import assets, render_report
 from agent.web.page.summary import PAGE_SIZE

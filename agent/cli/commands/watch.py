@@ -19,7 +19,7 @@ from agent.errors import UserError
 from agent.files.publish.destination import Destination
 from agent.files.tables import TableOptions
 from agent.files.watch.process import Watcher, WatchSettings
-from agent.mqtt.client import check_credentials
+from agent.mqtt.connecting import check_credentials
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from agent.config import BrokerConfig
 from agent.errors import UserError
 from agent.files.watch.state import Outgoing, State
-from agent.mqtt.blocking import BlockingClient, Refused
+from agent.mqtt.blocking import BlockingClient, BrokerRefused
 
 FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 0.25, 5.0
 HOLD_SECONDS = 2.0
@@ -83,7 +83,7 @@ class Sender:
         try:
             if not client.deliver(topic, message.payload):
                 why = "nobody subscribes to it; check the topic, and that the agent has started"
-        except Refused as refusal:
+        except BrokerRefused as refusal:
             # A problem's report is in the log and under the status topic as well.
             why = str(refusal) if message.readings else None
         if why is None:
@@ -99,7 +99,7 @@ class Sender:
     def _announce(self, client: BlockingClient, topic: str, payload: str) -> None:
         try:
             client.deliver(topic, payload, retain=True)
-        except Refused as refusal:
+        except BrokerRefused as refusal:
             if not self._status_refused:
                 log.warning("nobody can see on %s if this watcher is alive: %s", topic, refusal)
             self._status_refused = True

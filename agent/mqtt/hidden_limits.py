@@ -1,4 +1,4 @@
-"""Finding the message for which a broker closes the connection.
+"""Finding the limits that a broker enforces without announcing them.
 
 Some brokers refuse a message by disconnecting: it is retained or too large, its topic is not
 allowed, or their ACL denies it. Sent again at each connection, it would block all behind it. So
@@ -9,21 +9,46 @@ is paused.
 
 import logging
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from agent.mqtt import reasons
-from agent.mqtt.reasons import Reason
+from agent.mqtt.reasons import CloseReason
+from agent.ratelimit import Limiter
 
 STRIKES_TO_BLAME = 3  # Fewer may be chance. A disconnect whose reason fits counts twice.
 FIRST_PAUSE_SECONDS, LAST_PAUSE_SECONDS = 25.0, 900.0
+KEPT_SECONDS = 3600.0  # Then learned limits are forgotten, in case the broker has changed.
+FIRST_MESSAGES_A_SECOND = 64
 
 _NAMED_CAUSES = (*reasons.BAD_TOPIC, reasons.PACKET_TOO_LARGE, reasons.RETAIN_NOT_SUPPORTED)
 
 log = logging.getLogger(__name__)
 
 
-class Trial(NamedTuple):
+@dataclass
+class LearnedLimits:
+    max_packet_bytes: int | None = None
+    retain: bool = True
+    per_second: int | None = None
+    limiter: Limiter | None = None
+    learned_at: float = field(default_factory=time.monotonic)
+
+    def adopt(self, concession: "Concession") -> None:
+        """Make for every message a change that the broker needed for one."""
+        if concession != Concession():
+            sizes = filter(None, (concession.max_bytes, self.max_packet_bytes))
+            self.max_packet_bytes, self.learned_at = min(sizes, default=None), time.monotonic()
+            self.retain = self.retain and not concession.unretained
+
+    def slow_down(self) -> None:
+        """Halve the rate at which messages may be sent."""
+        rate = max(self.per_second // 2, 1) if self.per_second else FIRST_MESSAGES_A_SECOND
+        self.per_second, self.limiter = rate, Limiter(rate, burst=1 + rate // 20)
+        self.learned_at = time.monotonic()
+
+
+class Concession(NamedTuple):
     """How a suspect's next message is changed."""
 
     unretained: bool = False
@@ -33,7 +58,7 @@ class Trial(NamedTuple):
 @dataclass
 class _Suspect:
     strikes: int = 0
-    trial: Trial = Trial()  # noqa: RUF009 (it is immutable)
+    concession: Concession = Concession()  # noqa: RUF009 (it is immutable)
     pauses: int = 0
     paused_until: float | None = None
 
@@ -51,17 +76,17 @@ class Suspects:
     def suspect(self, topic: str) -> None:
         self._topics.setdefault(topic, _Suspect())
 
-    def trial(self, topic: str) -> Trial:
-        return suspect.trial if (suspect := self._topics.get(topic)) else Trial()
+    def concession(self, topic: str) -> Concession:
+        return suspect.concession if (suspect := self._topics.get(topic)) else Concession()
 
-    def clear(self, topic: str) -> Trial:
+    def clear(self, topic: str) -> Concession:
         """The broker answered a message. Return the change that it took."""
-        return suspect.trial if (suspect := self._topics.pop(topic, None)) else Trial()
+        return suspect.concession if (suspect := self._topics.pop(topic, None)) else Concession()
 
     def is_paused(self, topic: str) -> bool:
         return topic in self._topics and self._topics[topic].paused_until is not None
 
-    def strike(self, topic: str, size: int, retained: bool, reason: Reason) -> None:
+    def strike(self, topic: str, size: int, retained: bool, reason: CloseReason) -> None:
         """A suspect's message was alone when the connection ended."""
         suspect = self._topics[topic]
         suspect.strikes += 2 if reason.code in _NAMED_CAUSES else 1
@@ -69,17 +94,23 @@ class Suspects:
             return
         if suspect.pauses or reason.code in reasons.BAD_TOPIC:
             self.pause(topic)
-        elif retained and suspect.trial == Trial() and reason.code != reasons.PACKET_TOO_LARGE:
-            suspect.trial = Trial(unretained=True)
+        elif (
+            retained
+            and suspect.concession == Concession()
+            and reason.code != reasons.PACKET_TOO_LARGE
+        ):
+            suspect.concession = Concession(unretained=True)
         else:
-            suspect.trial = Trial(max_bytes=size // 2 if suspect.trial.max_bytes else size * 3 // 4)
+            suspect.concession = Concession(
+                max_bytes=size // 2 if suspect.concession.max_bytes else size * 3 // 4
+            )
             remark = "the broker disconnects on a message of %d bytes on %s; trying a shorter one"
             log.warning(remark, size, topic)
 
     def pause(self, topic: str) -> None:
         suspect = self._topics[topic]
         seconds = min(FIRST_PAUSE_SECONDS * 2 ** min(suspect.pauses, 10), LAST_PAUSE_SECONDS)
-        suspect.trial, suspect.paused_until = Trial(), time.monotonic() + seconds
+        suspect.concession, suspect.paused_until = Concession(), time.monotonic() + seconds
         suspect.pauses += 1
         log.error(
             "the broker disconnects on every message on %s, so that topic waits and the others go "

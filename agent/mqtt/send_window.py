@@ -6,12 +6,11 @@ from collections import deque
 from typing import NamedTuple
 
 from agent.mqtt import reasons
-from agent.mqtt.bulk import Answer
+from agent.mqtt.bulk_client import Answer
 from agent.mqtt.connection import Connection
-from agent.mqtt.learned import LearnedLimits
-from agent.mqtt.reasons import Reason
+from agent.mqtt.hidden_limits import KEPT_SECONDS, Concession, LearnedLimits, Suspects
+from agent.mqtt.reasons import CloseReason
 from agent.mqtt.shorten import packet_bytes, shorten
-from agent.mqtt.suspects import Suspects
 
 WINDOW = 200
 # After this long, a message is no longer waited for, nor blamed for a disconnect.
@@ -20,7 +19,7 @@ ANSWER_SECONDS = 5.0
 log = logging.getLogger(__name__)
 
 
-class Outgoing(NamedTuple):
+class Publication(NamedTuple):
     topic: str
     payload: str
     retain: bool = False
@@ -28,17 +27,17 @@ class Outgoing(NamedTuple):
 
 
 class _Sent(NamedTuple):
-    message: Outgoing
+    message: Publication
     size: int
     retained: bool
     time: float
 
 
-class Sender:
+class SendWindow:
     """Sends `queue` in order. The caller takes the results from `delivered` and `failed`."""
 
     def __init__(self, connection: Connection) -> None:
-        self.queue: deque[Outgoing] = deque()
+        self.queue: deque[Publication] = deque()
         self.delivered: set[int] = set()  # Keys in the outbox.
         self.failed = False  # Whether a message was not delivered, and may be later.
         self.refused = self.shortened = 0
@@ -65,7 +64,7 @@ class Sender:
 
     @property
     def limits(self) -> tuple[str, ...]:
-        """The limits that only sending shows, as keys of `state.LIMITS`."""
+        """The limits that only sending shows, as keys of `broker_state.LIMITS`."""
         found = {
             "retain": not self._learned.retain,
             "packet_size": self._shortened_to and self._shortened_to == self._size_limit(),
@@ -78,10 +77,10 @@ class Sender:
         self._largest_accepted = 0
 
     def send(self) -> None:
-        if self._learned.expired:
+        if time.monotonic() > self._learned.learned_at + KEPT_SECONDS:
             self._learned = LearnedLimits()
         while self.queue and self._free_slots() > 0 and not self._must_wait(self.queue[0]):
-            if not self._learned.allow_message():
+            if self._learned.limiter and not self._learned.limiter.allow():
                 return
             self._send(self.queue.popleft())
 
@@ -97,19 +96,16 @@ class Sender:
         for packet_id, refusal in answers:
             if (sent := self._in_flight.pop(packet_id, None)) is None:
                 continue
-            trial = self.suspects.clear(sent.message.topic)
+            concession = self.suspects.clear(sent.message.topic)
             if refusal is not None:
                 self._handle_refusal(sent, refusal)
                 continue
-            if trial.max_bytes:
-                self._learned.limit_size(trial.max_bytes)
-            if trial.unretained:
-                self._learned.stop_retaining()
+            self._learned.adopt(concession)
             self._largest_accepted = max(self._largest_accepted, sent.size)
             if sent.message.key is not None:
                 self.delivered.add(sent.message.key)
 
-    def handle_loss(self, reason: Reason) -> None:
+    def handle_loss(self, reason: CloseReason) -> None:
         """The connection ended. Look among the unanswered messages for the cause."""
         if reason.code in reasons.TOO_FAST:
             self._learned.slow_down()
@@ -132,7 +128,7 @@ class Sender:
         since = time.monotonic() - ANSWER_SECONDS
         return [sent for sent in self._in_flight.values() if sent.time > since]
 
-    def _must_wait(self, message: Outgoing) -> bool:
+    def _must_wait(self, message: Publication) -> bool:
         if not (self.suspects or message.key) or not (recent := self._recently_sent()):
             return False
         if message.topic in self.suspects or recent[0].message.topic in self.suspects:
@@ -147,7 +143,7 @@ class Sender:
         limits = (self._connection.terms.max_packet_bytes, self._learned.max_packet_bytes)
         return min(filter(None, limits), default=None)
 
-    def _send(self, message: Outgoing) -> None:
+    def _send(self, message: Publication) -> None:
         topic, terms = message.topic, self._connection.terms
         payload = None if self.suspects.is_paused(topic) else self._fit(message)
         if payload is None:
@@ -155,19 +151,19 @@ class Sender:
             self.failed = True
             return
         allowed = terms.retain and self._learned.retain
-        retain = message.retain and allowed and not self.suspects.trial(topic).unretained
+        retain = message.retain and allowed and not self.suspects.concession(topic).unretained
         packet_id = self._connection.publish(topic, payload, terms.qos, retain)
         size = packet_bytes(topic, payload)
         self._in_flight[packet_id] = _Sent(message, size, retain, time.monotonic())
 
-    def _fit(self, message: Outgoing) -> bytes | None:
+    def _fit(self, message: Publication) -> bytes | None:
         topic, payload = message.topic, message.payload.encode()
-        trial = self.suspects.trial(topic).max_bytes
-        limit = trial or self._size_limit()
+        concession = self.suspects.concession(topic).max_bytes
+        limit = concession or self._size_limit()
         if limit is None or packet_bytes(topic, payload) <= limit:
             return payload
         shorter = shorten(message.payload, limit - packet_bytes(topic, b""))
-        if shorter is None and trial:
+        if shorter is None and concession:
             self.suspects.pause(topic)
         elif shorter is None:
             remark = "no message on %s fits in the broker's limit of %d bytes; raise that limit"
@@ -182,7 +178,7 @@ class Sender:
         if code == reasons.PACKET_TOO_LARGE:
             remark = "the broker refused a message of %d bytes on %s (%s); trying a shorter one"
             log.warning(remark, sent.size, topic, reasons.name(code))
-            self._learned.limit_size(sent.size * 3 // 4)
+            self._learned.adopt(Concession(max_bytes=sent.size * 3 // 4))
             later = (other.message.topic for other in self._in_flight.values())
             if not (sent.message.retain and topic in later):  # A newer state has replaced it.
                 self.queue.appendleft(sent.message)

@@ -6,20 +6,25 @@ It hands every other packet to paho, which keeps TLS, WebSockets, the handshake 
 Section numbers are those of MQTT 5.0.
 """
 
+import select
+import socket
 import struct
+import sys
 import time
 from contextlib import suppress
 from io import BytesIO
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as mqtt
+from paho.mqtt.properties import Properties
 
-from agent.mqtt.client import Client, flush, wait_readable
+from agent.mqtt import reasons
 from agent.mqtt.message import Message
 
+FIRST_UNSELECTABLE = 1024  # Outside Windows, select() fails on a descriptor from this number up.
 READ_BYTES = 1 << 16
 LEAVING_SECONDS = 2.0
-FIRST_FAILURE_CODE = 0x80  # Section 2.4
+NO_MATCHING_SUBSCRIBERS, FIRST_FAILURE_CODE = 0x10, 0x80  # Section 2.4
 INVALID_TOPIC = "$invalid"  # Stands for a topic that MQTT forbids. It matches no chart.
 
 _PINGREQ, _PINGRESP = bytes([mqtt.PINGREQ, 0]), bytes([mqtt.PINGRESP, 0])
@@ -34,16 +39,30 @@ class Answer(NamedTuple):
     refusal: int | None = None  # A reason code.
 
 
-class BulkClient(Client):
+class Acceptance(NamedTuple):
+    """The broker's answer to a CONNECT that it accepts."""
+
+    has_session: bool
+    properties: Properties | None
+
+
+class BulkClient(mqtt.Client):
     """Call `read` in place of `loop_read`. What it finds gathers in the public attributes."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.messages: list[Message] = []
         self.answers: list[Answer] = []
+        self.acceptance: Acceptance | None = None
+        self.reason = reasons.NONE_GIVEN  # Why the connection was refused or has ended.
         self.bytes_read = 0
+        self.unheard = 0  # Messages that reached no subscriber. Only MQTT 5 brokers tell.
         self.ping_answered = False
-        self.on_message = lambda _client, _data, message: self._keep_qos_2(message)
+        self.max_inflight_messages_set(0)  # The callers keep their own windows.
+        self.on_socket_open, self.on_message = _prepare_socket, self._keep_qos_2
+        self.on_connect, self.on_disconnect = self._note_connack, self._note_disconnect
+        # With this callback set, paho queues packets until loop_write().
+        self.on_socket_register_write = lambda *_: None
         self._has_properties = self.protocol == mqtt.MQTTv5
         self._unread = bytearray()
         self._bytes_needed = 0  # To complete the first packet of `_unread`.
@@ -51,8 +70,37 @@ class BulkClient(Client):
         self._at_end = False
         self._alive_at = time.monotonic()
 
+    def wait_readable(self, timeout: float) -> bool:
+        """Send what is queued, then wait for something to read."""
+        self.flush()
+        if (sock := self.socket()) is None:
+            return False
+        # TLS may hold bytes that it has already taken from the socket.
+        if hasattr(sock, "pending") and sock.pending():
+            return True
+        if sys.platform == "win32" or sock.fileno() < FIRST_UNSELECTABLE:
+            return bool(select.select([sock], [sock] if self.want_write() else [], [], timeout)[0])
+        poll = select.poll()  # It takes any descriptor, but cannot wait less than a millisecond.
+        poll.register(sock, select.POLLIN | (select.POLLOUT if self.want_write() else 0))
+        return any(events & ~select.POLLOUT for _, events in poll.poll(1000 * timeout))
+
+    def flush(self) -> None:
+        if self.want_write() and (sock := self.socket()):
+            # paho writes packets one by one. Corked, they share their TCP segments.
+            _set_tcp_option(sock, "TCP_CORK", True)
+            self.loop_write()
+            _set_tcp_option(sock, "TCP_CORK", False)
+
     def read(self) -> None:
         """Read once from the socket, and handle each packet that is now whole."""
+        try:
+            self._read()
+        except Exception as error:  # paho raises many kinds on bytes that are not MQTT.
+            problem = f"it sent something that is not valid MQTT ({error!r})"
+            self.reason = reasons.CloseReason(None, problem)
+            self.close()
+
+    def _read(self) -> None:
         try:
             data = super()._sock_recv(READ_BYTES)
         except BlockingIOError:
@@ -67,7 +115,8 @@ class BulkClient(Client):
         self._unread += data
         if len(self._unread) >= self._bytes_needed:
             del self._unread[: self._decode(bytes(self._unread))]
-        # Behind a backlog, the answer to a ping can come too late. Any data proves as much.
+        # The answer to a ping can be stuck behind a backlog, and paho would then give up.
+        # Any data shows that the broker is alive, so paho is handed an answer once a second.
         if (now := time.monotonic()) - self._alive_at > 1:
             self._alive_at = now
             self._pass_to_paho(_PINGRESP)
@@ -88,13 +137,24 @@ class BulkClient(Client):
         self.messages, self.answers, self.ping_answered = [], [], False
         self._packet_queue(mqtt.PINGREQ, _PINGREQ, 0, 0)
         deadline = time.monotonic() + LEAVING_SECONDS
-        with suppress(Exception):  # paho raises many kinds on bytes that are not MQTT.
-            while not self.ping_answered and self.socket() and time.monotonic() < deadline:
-                if wait_readable(self, LEAVING_SECONDS / 10):
-                    self.read()
-        self.disconnect()
-        flush(self)
+        while not self.ping_answered and self.socket() and time.monotonic() < deadline:
+            if self.wait_readable(LEAVING_SECONDS / 10):
+                self.read()
+        self.close(politely=True)
         return self.ping_answered and not any(message.packet_id for message in self.messages)
+
+    def close(self, politely: bool = False) -> None:
+        """Unless it is closed politely, the broker publishes the last will."""
+        if politely:
+            self.disconnect()
+            self.flush()
+        self._sock_close()
+
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        # Over WebSockets a partial write returns 0, on which paho would discard the packet.
+        if sent := super()._sock_send(buf):
+            return sent
+        raise BlockingIOError
 
     def _sock_recv(self, bufsize: int) -> bytes:
         data = self._for_paho.read(bufsize)
@@ -140,6 +200,7 @@ class BulkClient(Client):
         if packet[0] == mqtt.PUBACK:
             packet_id, code = int.from_bytes(body[:2]), int.from_bytes(body[2:3])
             self.answers.append(Answer(packet_id, code if code >= FIRST_FAILURE_CODE else None))
+            self.unheard += code == NO_MATCHING_SUBSCRIBERS
             # Mosquitto refuses a large message with a code that paho does not allow here.
             packet = _PUBACK.pack(mqtt.PUBACK, 2, packet_id)
         elif packet == _PINGRESP:
@@ -150,10 +211,36 @@ class BulkClient(Client):
         self._for_paho = BytesIO(packet)
         self.loop_read()
 
-    def _keep_qos_2(self, message: mqtt.MQTTMessage) -> None:
+    def _note_connack(self, _client: Any, _data: Any, flags: Any, code: Any, extra: Any) -> None:
+        if code.is_failure:
+            self.reason = reasons.given(code, extra)
+        else:
+            self.acceptance = Acceptance(flags.session_present, extra)
+
+    def _note_disconnect(self, _client: Any, _data: Any, flags: Any, code: Any, extra: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self.reason = reasons.given(code, extra)
+        elif code == reasons.KEEP_ALIVE_TIMEOUT:
+            self.reason = reasons.NO_ANSWER
+
+    def _keep_qos_2(self, _client: Any, _data: Any, message: mqtt.MQTTMessage) -> None:
         """The agent never asks for QoS 2, but another client may have, under the same id."""
         self.messages.append(Message(message.topic, bytes(message.payload), retain=message.retain))
         self.ack(message.mid, message.qos)
+
+
+def _prepare_socket(_client: mqtt.Client, _data: object, sock: Any) -> None:
+    _set_tcp_option(sock, "TCP_NODELAY", True)
+    if create_frame := getattr(sock, "_create_frame", None):
+        # paho answers a WebSocket ping unmasked, on which a server must close (RFC 6455, 5.1).
+        sock._create_frame = lambda opcode, data, *_: create_frame(opcode, data)
+
+
+def _set_tcp_option(sock: object, option: str, on: bool) -> None:
+    sock = getattr(sock, "_socket", sock)  # The socket inside paho's WebSocket.
+    if isinstance(sock, socket.socket) and hasattr(socket, option):
+        with suppress(OSError):
+            sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), on)
 
 
 def _variable_integer(data: bytes, at: int) -> tuple[int, int]:
