@@ -79,6 +79,9 @@ class Point(NamedTuple):
     tail_readings: int = 0
     tail_value: float = nan
     tail_expected: float = nan
+    # The instrument's step as the readings show it, or the time between inspections. 0 if there is
+    # none. Known from the last subgroup of Phase I on.
+    step: float = 0.0
 
 
 # An array of points has a field for each of `Point`'s, so `Point._make(row)` reads a row.

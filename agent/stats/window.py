@@ -1,8 +1,4 @@
-"""The posterior from a stream's latest readings alone: the continuous method's plotted point.
-
-Its prior is flat in ln x_R. That of ln β is normal about the baseline's, and so wide that it
-matters only when the window holds a mere handful of failures.
-"""
+"""The plotted point: a Weibull fitted to a stream's latest readings."""
 
 from math import log
 
@@ -10,6 +6,45 @@ import numpy as np
 
 from agent.stats.design import Flags, Floats
 from agent.stats.powersums import MAX_SHAPE, MIN_SHAPE
+
+# ln β, relative to the baseline's
+_GRID = np.linspace(-3.2, 2.4, 38)
+_RATIOS = np.exp(_GRID)
+# A short window borrows the baseline's β for the readings that it lacks. Each gives ln β this much
+# precision. Only against less scatter does it insist, for that would make x_R leap during a fall.
+_PRECISION = 1.6
+_FOR_EACH_MISSING = np.where(_GRID > 0, _PRECISION * _GRID**2 / 2, np.log1p(16 * _GRID**2) / 20)
+_ALWAYS = _GRID**2 / 2  # This matters only when a window holds a handful of failures.
+# Stands for the failures of a window that has none, as in Jeffreys' prior for a count.
+_LEAST_ORDER = 0.5
+_ABSENT = -1e6  # A ln x that adds nothing to any sum
+
+
+def estimate(
+    logs: Floats, censored: Flags, counts: Floats, shape: Floats, reliability: float
+) -> tuple[Floats, Floats]:
+    """Return ln x_R and ln β of the last `counts` of each row. `shape` is the baseline's."""
+    missing = np.maximum(logs.shape[1] - counts, 0)[:, None]
+    present = np.arange(logs.shape[1]) >= missing
+    failed, logs = present & ~censored, np.where(present, logs, _ABSENT)
+    peak = logs.max(axis=1)
+    below = (logs - peak[:, None]) * shape[:, None]
+    failures = failed.sum(axis=1, keepdims=True)
+
+    # The posterior of ln β, with the scale integrated out. Single precision gives five digits.
+    terms = _RATIOS.astype(np.float32)[:, None] * below.astype(np.float32)[:, None]
+    log_weights = (
+        np.maximum(failures - 1, 0) * _GRID
+        + (below * failed).sum(axis=1, keepdims=True) * _RATIOS
+        - failures * np.log(np.einsum("skw->sk", np.exp(terms, out=terms)), dtype=float)
+        - (missing * _FOR_EACH_MISSING + _ALWAYS)
+    )
+    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+    ratio = np.exp((weights * _GRID).sum(axis=1) / weights.sum(axis=1))
+
+    total = np.exp(below * ratio[:, None]).sum(axis=1) / np.maximum(failures[:, 0], _LEAST_ORDER)
+    return peak + np.log(-log(reliability) * total) / (ratio * shape), np.log(ratio * shape)
+
 
 # The standard deviation of ln β's prior: for the plotted point, and for judging a specification.
 _PLOT_PRIOR, _JUDGE_PRIOR = 1.0, 3.0
@@ -21,13 +56,10 @@ _SAME_SHAPE_GAIN_ODDS, _PLAIN_GAIN = 300.0, 0.55
 
 # With D = Σ (largest ln x − ln x) over N failures among W readings, the likeliest β lies between
 # N/D and (1 + ln W) N/D. So one grid of ln β, relative to N/D, holds the mass for any readings.
-_GRID = np.linspace(-1.0, 2.0, 22)
-_GRID_MIDDLE = _GRID.mean()
-_FINE_GRID, _FINE_REACH = np.linspace(0.0, 1.0, 48), 9.0
+_OLD_GRID = np.linspace(-1.0, 2.0, 22)
+_GRID_MIDDLE = _OLD_GRID.mean()
+_FINE_OLD_GRID, _FINE_REACH = np.linspace(0.0, 1.0, 48), 9.0
 _LEAST_SPREAD = 0.05
-# Stands for the failures of a window that has none, as in Jeffreys' prior for a count.
-_LEAST_ORDER = 0.5
-_ABSENT = -1e6  # A ln x that adds nothing to any sum
 
 
 class Window:
@@ -47,7 +79,7 @@ class Window:
         least = self._order / np.maximum(-self._log_sum, self._order / MAX_SHAPE)
         votes = np.maximum(self._failures - 1, 0)
         anchor = (votes * np.log(least) + self._prior_centre - _GRID_MIDDLE) / (votes + 1)
-        self._log_shapes = anchor[:, None] + _GRID
+        self._log_shapes = anchor[:, None] + _OLD_GRID
         self._weights, _ = self._marginal(self._log_shapes, _PLOT_PRIOR)
         self.log_shape: Floats = (self._weights * self._log_shapes).sum(axis=1)
 
@@ -81,7 +113,7 @@ class Window:
         reach = _FINE_REACH * self._spread()
         low, high = self.log_shape - reach, self.log_shape + reach
         low = np.clip(low, log(MIN_SHAPE), log(MAX_SHAPE))
-        log_shapes = low[:, None] + np.maximum(high - low, reach)[:, None] * _FINE_GRID
+        log_shapes = low[:, None] + np.maximum(high - low, reach)[:, None] * _FINE_OLD_GRID
         weights, log_powers = self._marginal(log_shapes, _JUDGE_PRIOR)
         shapes = np.exp(log_shapes)
         log_total = log_powers + shapes * self._peak[:, None] + log(-log(reliability))

@@ -1,0 +1,70 @@
+"""How much less a run of readings tells than as many independent ones would.
+
+Parts of one lot, heat or season are alike. So a share ρ of the variance of ln x belongs to a level
+that is forgotten over τ readings. A belief about this is a weight for each pair of ρ and τ.
+"""
+
+import numpy as np
+
+from agent.stats.design import Floats
+from agent.stats.family import EVEN, NORMAL, normalised
+
+_SHARES, _SPANS = [0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8], [2, 5, 12, 30, 80, 200]
+SHARE = np.append(0, np.repeat(_SHARES, len(_SPANS)))  # ρ; the first is for independent readings.
+_SPAN = np.append(1, np.tile(_SPANS, len(_SHARES)))  # τ
+_SPAN_PRIOR = np.array([1, 1, 1, 1, 0.7, 0.3])
+UNKNOWN = np.append(
+    0.3, 0.7 * np.tile(_SPAN_PRIOR / _SPAN_PRIOR.sum(), len(_SHARES)) / len(_SHARES)
+)
+INDEPENDENT = (SHARE == 0) * 1.0
+
+
+def _lasting(counts: Floats | float) -> Floats:
+    """The part of the level's variance that is left in the mean of so many readings."""
+    spans = np.divide.outer(counts, _SPAN)
+    return 2 * (spans + np.expm1(-spans)) / spans**2  # type: ignore[no-any-return]
+
+
+def _of_mean(counts: Floats) -> Floats:
+    return (1 - SHARE) / counts[:, None] + SHARE * _lasting(counts)
+
+
+_BLOCKS = 2.0 ** np.arange(40)
+_OF_MEAN = _of_mean(_BLOCKS)
+# The variance of the difference between the means of two neighbouring blocks, over 4
+_OF_DIFFERENCE = _OF_MEAN[:-1] - _OF_MEAN[1:]
+
+
+def learn(logs: Floats) -> Floats:
+    """Return the belief that a series gives, from its nearly independent Haar wavelets."""
+    squares, counts = [], []
+    while len(logs) > 1:
+        pairs = logs[len(logs) % 2 :]
+        differences = pairs[1::2] - pairs[::2]
+        squares.append(differences @ differences)
+        counts.append(len(differences))
+        logs = pairs[::2] + differences / 2
+    if not sum(squares):
+        return UNKNOWN
+    expected = _OF_DIFFERENCE[: len(counts)]
+    misfit = counts @ np.log(expected) + sum(counts) * np.log(squares @ (1 / expected))
+    return normalised(np.log(UNKNOWN) - misfit / 2)
+
+
+def variance_of_mean(belief: Floats, counts: Floats) -> Floats:
+    """Return that of so many readings in a row, as a part of the variance of one."""
+    return np.exp(np.interp(np.log(counts), np.log(_BLOCKS), np.log(_OF_MEAN @ belief)))
+
+
+def widen(belief: Floats, count: float, depth: float, sigma: float) -> Floats:
+    """Return draws of how far the long-run ln x_R lies from that of `count` readings.
+
+    Their level may be unusual. They also miss some of the variance between levels, and know the
+    rest from few levels. That moves x_R in proportion to its `depth` below the median.
+    """
+    model = belief.cumsum().searchsorted(EVEN[3] * belief.sum())
+    unseen = (SHARE * _lasting(count))[model]
+    doubt = (SHARE * np.sqrt(2 * _lasting(2 * count) * (1 - _lasting(count))))[model]
+    stretch = np.exp(doubt * NORMAL[4] / 2) / np.sqrt(1 - unseen)
+    result: Floats = sigma * stretch * np.sqrt(unseen) * NORMAL[5] - depth * (stretch - 1)
+    return result

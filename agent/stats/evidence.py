@@ -1,0 +1,283 @@
+"""What a stream's readings say of its distribution, in a record of fixed size.
+
+The record holds the latest readings themselves, and a tally of the older ones. Adding a subgroup
+only stores it. The readings are fitted when they have grown in number, or one is surprising.
+"""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.stats import dependence, family, judging, regime, window
+from agent.stats.cells import GROUPS, Tally, cells, instrument_step, tally
+from agent.stats.design import Design, Flags, Floats, Points, States, record
+from agent.stats.judging import Estimate, levels
+
+# When `_MOST` readings are kept, all but the latest `_LEAST` go into the tally.
+_MOST, _LEAST = 1100, 600
+_WIDEST = 100  # Readings that are added at once
+_WINDOW = 50
+# What is learnt of the process is reviewed when the readings have grown by this factor.
+_REVIEW_GROWTH = 3
+# The figures are worked out again when the readings behind them have grown by this part, or by this
+# many; and when the mean of the latest few is this many errors off.
+_JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.15, 200, 10, 2.5
+# After a change, what was learnt before it helps until there are this many readings. By then, ln σ
+# may have changed by about this much.
+_HELPED, _DOUBT = 300, 0.2
+
+# `weak_tail` counts the readings in these lowest shares of the Weibull. It begins and ends at this
+# `excess`. Rounding alone can give a small excess, and it would change no decision.
+_TESTED_SHARES = np.array([0.015, 0.004, 0.0005])
+_BEGINS, _ENDS, _LEAST_COUNT, _LEAST_RATIO = 6.0, 1.5, 3, 1.7
+
+_LEARNT = record(
+    ("readings", "<f8"),  # The stream's total when this was learnt, or 0
+    ("dependence", "<f4", len(dependence.UNKNOWN)),
+    ("skews", "<f4", len(family.SKEWS)),
+    ("log_sigma", "<f4", len(family.SKEWS)),
+)
+# While `readings` is 0 there is no weak tail, and a failure below `mark` calls for a review.
+_TAIL = record(("mark", "<f8"), ("share", "<f8"), ("count", "<i8"), ("readings", "<i8"))
+_JUDGED = record(
+    ("spec_limit", "<f8"),  # 0 if the figures must be worked out again
+    ("figures", "<f8", 3),
+    ("due", "<f8"),  # The stream's total at which they lapse
+    ("surprise", "<f8"),  # They also lapse at a failure below this,
+    ("usual", "<f8", 2),  # or when the mean ln x of the latest readings is not between these.
+)
+
+
+class _Process(NamedTuple):
+    """The readings that describe a stream's process as it is now."""
+
+    places: regime.Indices  # Among the kept readings
+    latest: Floats  # The signed values at those places
+    older: Tally | None
+    is_new: bool  # It began with a change, not long ago.
+
+
+class Evidence:
+    """Keeps many streams' records. All zeros is the record of a stream that has seen nothing."""
+
+    dtype = record(
+        ("total", "<f8"),
+        ("unit", "<f8"),  # Values are kept as signed multiples of the first, in single precision.
+        ("kept", "<i8"),
+        ("latest", "<f4", _MOST),
+        ("older_values", "<f4", 2 * GROUPS + 1),
+        ("older_counts", "<f4", 2 * GROUPS + 1),
+        ("review_at", "<f8"),
+        ("step", "<f8"),
+        # Added to the Weibull's ln x_R, of the baseline and of a window, these take its bias away.
+        ("baseline_offset", "<f8"),
+        ("window_offset", "<f8"),
+        ("learnt", _LEARNT),
+        ("tail", _TAIL),
+        ("judged", _JUDGED),
+    )
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        self._first_review = design.subgroup_size * design.training_subgroups
+
+    def start(self, count: int) -> States:
+        return np.zeros(count, self.dtype)
+
+    def add(self, records: States, values: Floats, censored: Flags, calm: Flags) -> None:
+        """Add a row of readings to each record. The offsets move only where the chart is `calm`."""
+        width = values.shape[1]
+        if width > _WIDEST:
+            for at in range(0, width, _WIDEST):
+                self.add(
+                    records, values[:, at : at + _WIDEST], censored[:, at : at + _WIDEST], calm
+                )
+            return
+        kept, total, unit, tail = (
+            records["kept"],
+            records["total"],
+            records["unit"],
+            records["tail"],
+        )
+        if not unit.all():
+            new = unit == 0
+            unit[new], records["review_at"][new] = values[new].max(axis=1), self._first_review
+        if kept.max(initial=0) + width > _MOST:
+            for row in (kept + width > _MOST).nonzero()[0]:
+                self._make_room(records[row], calm[row])
+        sizes = np.minimum(np.maximum(values / unit[:, None], 1e-37), 1e37) * (values > 0)
+        places = np.arange(len(records))[:, None], kept[:, None] + np.arange(width)
+        records["latest"][places] = np.where(censored, -sizes, sizes)
+        kept += width
+        total += width
+
+        failures = np.where(censored, np.inf, values)
+        weakest, judged = failures.min(axis=1), records["judged"]
+        judged["due"][weakest < judged["surprise"]] = 0
+        due = (total >= records["review_at"]) | (weakest < tail["mark"]) & calm
+        if np.count_nonzero(warned := tail["readings"] > 0):
+            tail["count"] += warned * (failures < tail["mark"][:, None]).sum(axis=1)
+            tail["readings"] += warned * width
+            due &= ~warned | (total >= records["review_at"])
+        for row in due.nonzero()[0]:
+            self._review(records[row], self._process(records[row]), calm[row])
+
+    def forget(self, records: States, counts: Floats) -> None:
+        """Take back the latest `counts` readings, which came from a fault that is now repaired."""
+        records["kept"] -= np.minimum(counts, records["kept"]).astype(np.intp)
+        self.retune(records)
+
+    def retune(self, records: States) -> None:
+        """Work everything out again, as after a change of the design."""
+        records["judged"]["spec_limit"] = 0
+        for row in ((records["kept"] > 0) & (records["total"] >= self._first_review)).nonzero()[0]:
+            self._review(records[row], self._process(records[row]), True)
+
+    def describe(self, records: States, points: Points) -> None:
+        """Set the points' `step`, and what they say of a weak tail."""
+        points["step"], tail = self._design.inspected_every or records["step"], records["tail"]
+        warned = tail["readings"] > 0
+        if np.count_nonzero(warned | points["weak_tail"]):
+            points["weak_tail"] = warned
+            points["tail_count"], points["tail_readings"] = tail["count"], tail["readings"]
+            points["tail_value"] = np.where(warned, tail["mark"], np.nan)
+            points["tail_expected"] = np.where(warned, tail["share"] * tail["readings"], np.nan)
+
+    def capability(self, records: States, spec_limit: float) -> Floats:
+        """Return a row of `Capability`'s figures for each record, which remembers them."""
+        judged = records["judged"]
+        places = np.maximum(records["kept"][:, None] - np.arange(1, _LATEST + 1), 0)
+        latest = records["latest"][np.arange(len(records))[:, None], places]
+        level, (low, high) = np.log(np.abs(latest) + 1e-37).sum(axis=1) / _LATEST, judged["usual"].T
+        lapsed = (judged["spec_limit"] != spec_limit) | (records["total"] >= judged["due"])
+        for row in (lapsed | (level < low) | (level > high)).nonzero()[0]:
+            self._judge(records[row], spec_limit)
+        figures: Floats = judged["figures"].copy()
+        return figures
+
+    def _judge(self, one: np.void, spec_limit: float) -> None:
+        judged = one["judged"]
+        judged["spec_limit"], judged["figures"], judged["due"] = spec_limit, np.nan, 0
+        if one["kept"] < 2:
+            return
+        process = self._process(one)
+        belief = self._believed(one) if process.is_new else self._learn_dependence(process)
+        found = self._estimate(one, process, belief)
+        _, bound, probability, share = found.figures(spec_limit)
+        judged["figures"], judged["surprise"] = (probability, share, bound), bound
+        judged["due"] = one["total"] + min(_JUDGE_GROWTH * found.count, _JUDGE_READINGS)
+        logs = levels(process.latest) - log(one["unit"])
+        error = logs.std() * np.sqrt(dependence.variance_of_mean(belief, np.array(_LATEST)))
+        judged["usual"] = logs.mean() + _SURPRISING * error * np.array([-1, 1])
+
+    def _review(self, one: np.void, process: _Process, calm: bool) -> None:
+        """Learn what changes slowly: the step, the lots, the skew, the offsets and a weak tail."""
+        one["review_at"] = one["total"] * _REVIEW_GROWTH
+        one["step"] = instrument_step(process.latest)
+        if process.is_new and one["learnt"]["readings"]:
+            one["review_at"] = one["total"] + _HELPED - len(process.latest)
+            return
+        belief, learnt = self._learn_dependence(process), one["learnt"]
+        found = self._estimate(one, process._replace(is_new=False), belief)
+        learnt["readings"], learnt["dependence"] = one["total"], belief
+        scatter = found.posterior.scatter(_DOUBT)
+        learnt["skews"] = np.pad(scatter.skews, (0, len(family.SKEWS) - len(scatter.skews)))
+        learnt["log_sigma"] = np.resize(scatter.log_sigma, len(family.SKEWS))
+
+        # The chart's own Weibull takes a failure to lie half-way between two inspections.
+        censored, logs = process.latest < 0, levels(process.latest)
+        if every := self._design.inspected_every:
+            halved = np.log(np.maximum(np.abs(process.latest) - every / 2, np.exp(logs) / 2))
+            logs = np.where(censored, logs, halved)
+        shape = np.array([1.28 * np.exp(-scatter.log_sigma[0])])
+        reliability, count = self._design.reliability, np.array([len(logs)])
+        (whole,), log_shape = window.estimate(logs[None], censored[None], count, shape, reliability)
+        self._test_tail(one["tail"], process.latest, whole, float(np.exp(log_shape[0])))
+        percentile = found.figures(None)[0]
+        if calm and percentile > 0:
+            width = min(max(_WINDOW, self._design.subgroup_size), len(logs))
+            places = np.arange(len(logs) - width, -1, -width)[:, None] + np.arange(width)
+            alike = np.ones(len(places))
+            plotted, _ = window.estimate(
+                logs[places], censored[places], alike * width, alike * shape, reliability
+            )
+            one["baseline_offset"] = log(percentile) - whole
+            one["window_offset"] = log(percentile) - np.median(plotted)
+
+    def _test_tail(
+        self, tail: np.void, latest: Floats, log_percentile: float, shape: float
+    ) -> None:
+        hazards = np.log1p(-_TESTED_SHARES) / log(self._design.reliability)
+        marks = np.exp(np.minimum(log_percentile + np.log(hazards) / shape, 700))
+        counts = ((latest >= 0) & (latest < marks[:, None])).sum(axis=1)
+        expected = len(latest) * _TESTED_SHARES
+        plain = (counts > _LEAST_RATIO * expected) & (counts >= _LEAST_COUNT)
+        ratios = judging.excess(counts, expected) * plain
+        best = ratios.argmax()
+        if ratios[best] > (_ENDS if tail["readings"] else _BEGINS):
+            tail["mark"], tail["share"] = marks[best], _TESTED_SHARES[best]
+            tail["count"], tail["readings"] = counts[best], len(latest)
+        else:
+            tail["mark"], tail["count"], tail["readings"] = marks[-1], 0, 0
+
+    def _make_room(self, one: np.void, calm: bool) -> None:
+        """Move the earlier readings into the tally, if they describe the present process."""
+        process = self._process(one)
+        self._review(one, process, calm)
+        staying = np.count_nonzero(process.places >= one["kept"] - _LEAST)
+        if staying < len(process.places):
+            older = _joined(process.latest[: len(process.places) - staying], process.older)
+            one["older_values"] = np.resize(older.values / one["unit"], len(one["older_values"]))
+            one["older_counts"] = np.pad(
+                older.counts, (0, len(one["older_counts"]) - len(older.counts))
+            )
+        one["latest"][:_LEAST] = one["latest"][one["kept"] - _LEAST : one["kept"]]
+        one["kept"] = _LEAST
+
+    def _process(self, one: np.void) -> _Process:
+        values, belief = (
+            one["latest"][: one["kept"]].astype(float) * one["unit"],
+            self._believed(one),
+        )
+        logs = levels(values)
+        places, changed = regime.current(logs, belief)
+        held, older = one["older_counts"] > 0, None
+        if held.any() and not changed:
+            older = Tally(
+                one["older_values"][held].astype(float) * one["unit"],
+                one["older_counts"][held].astype(float),
+            )
+            if not regime.continues(logs[places], belief, levels(older.values), older.counts):
+                older = None
+        return _Process(places, values[places], older, changed and len(places) < _HELPED)
+
+    def _estimate(self, one: np.void, process: _Process, belief: Floats) -> Estimate:
+        prior, learnt = family.UNKNOWN, one["learnt"]
+        if process.is_new and learnt["readings"]:
+            # A short run shows little of the scatter between lots.
+            count = np.array(len(process.latest))
+            seen = (1 - dependence.variance_of_mean(belief, count)) / (1 - 1 / count)
+            prior = judging.hedged(
+                family.Scatter(learnt["skews"], learnt["log_sigma"] + log(seen) / 2, _DOUBT)
+            )
+        step = one["step"] if learnt["readings"] else instrument_step(process.latest)
+        readings = cells(_joined(process.latest, process.older), step, self._design.inspected_every)
+        return Estimate(readings, self._design, prior, belief)
+
+    def _believed(self, one: np.void) -> Floats:
+        if self._design.variation == "none":
+            return dependence.INDEPENDENT
+        learnt = one["learnt"]
+        return learnt["dependence"].astype(float) if learnt["readings"] else dependence.UNKNOWN
+
+    def _learn_dependence(self, process: _Process) -> Floats:
+        if self._design.variation == "none":
+            return dependence.INDEPENDENT
+        return dependence.learn(levels(process.latest))
+
+
+def _joined(values: Floats, older: Tally | None) -> Tally:
+    if older is None:
+        return tally(values)
+    return tally(np.append(values, older.values), np.append(np.ones(len(values)), older.counts))
