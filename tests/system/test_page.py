@@ -51,8 +51,9 @@ def test_a_degrading_rig_whose_every_text_is_markup(start_agent, peer, viewer):
     expect(page.locator("#events")).to_contain_text(NOTE)
 
     control = viewer.traces("control")
-    assert {("Spec", "y"), ("CL", "y2"), ("Threshold", "y3")} <= control.keys()
-    assert control["shift_evidence deterioration", "y3"]["x"][-1] == 21
+    assert {("Spec", "y"), ("Threshold", "y2"), ("CL", "y3")} <= control.keys()
+    assert control["shift_evidence deterioration", "y2"]["x"][-1] == 21
+    assert control["Since the change", "y"]["x"] == [start - 0.5, 21.5]
     assert f"Shift from about {start}" in viewer.labels("control")
     assert any(text.startswith(f"✎ {NOTE}") for text in viewer.labels("control"))
     expect(page.locator("#control .ytitle")).to_have_text(f"x_R ({UNIT})")

@@ -171,7 +171,10 @@ type Columns<Item> = { [Name in keyof Item]: Item[Name][] };
 type PointFigure =
   | `${"percentile" | "shape"}${"" | "_lcl" | "_ucl"}`
   | "percentile_centre"
+  | "baseline_percentile"
   | "baseline_shape"
+  | "shifted_percentile"
+  | "shift_age"
   | "shift_evidence"
   | "shift_threshold";
 
@@ -230,7 +233,7 @@ interface LotStanding extends StreamName {
   status: LotStatus;
   /** ISO 8601. */
   time: string | null;
-  grounds: { text: string }[];
+  grounds: { text: string; reading: number | null }[];
   by: string;
   note: string;
 }

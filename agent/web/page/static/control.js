@@ -19,7 +19,7 @@ import {
   upright,
 } from "./plots.js";
 import { ruleName, ruleOf } from "./rules.js";
-import { digitsFor, exactMoment, moment, number, shorten, shortMoment } from "./words.js";
+import { amount, digitsFor, exactMoment, moment, number, shorten, shortMoment, signedPercent } from "./words.js";
 
 /**
  * @typedef {object} Panel
@@ -31,9 +31,9 @@ import { digitsFor, exactMoment, moment, number, shorten, shortMoment } from "./
 
 /** @type {Panel[]} */
 const PANELS = [
-  { key: "percentile", centre: "percentile_centre", share: 5 },
-  { key: "shape", centre: "baseline_shape", share: 3.5 },
-  { key: "shift_evidence", share: 2.5 },
+  { key: "percentile", centre: "percentile_centre", share: 6 },
+  { key: "shift_evidence", share: 2.2 },
+  { key: "shape", centre: "baseline_shape", share: 2.8 },
 ];
 const PANEL_GAP = 0.045;
 const DOTS_UP_TO = 150;
@@ -105,7 +105,50 @@ export function controlFigure(content, { width, height }) {
     const labels = guideLabels(data, panel, scale, panel.share * pixels, narrow);
     layout.annotations.push(...labels.map((annotation) => ({ ...annotation, yref: yaxis })));
   });
+  const levels = levelsSinceChange(data);
+  figure.traces.push(levels.map(({ trace }) => trace));
+  layout.annotations.push(...levels.slice(-1).map(({ annotation }) => annotation));
   return figure;
+}
+
+/**
+ * For each alarm about a change, x_R since that change as a flat line. Single points can stay
+ * inside their limits while the evidence adds up, and this line shows what the alarm is about.
+ * @param {Charted} data
+ */
+function levelsSinceChange(data) {
+  const { points, along, narrow, summary } = data;
+  /** @param {number} i */
+  const wayAt = (i) => points.shift_age?.[i] > 0 && points.rules[points.subgroup[i]]?.shift;
+  /** @param {number} i */
+  const startAt = (i) => points.subgroup[i] - points.shift_age[i];
+  const ends = [...points.subgroup.keys()].filter(
+    (i) =>
+      wayAt(i) &&
+      points.shifted_percentile?.[i] > 0 &&
+      (wayAt(i + 1) !== wayAt(i) || startAt(i + 1) >= points.subgroup[i]),
+  );
+  const toAxis = panelScale(data, PANELS[0]).type === "log" ? Math.log10 : Number;
+  return ends.map((i) => {
+    const [level, tone] = [points.shifted_percentile[i], wayAt(i) || "deterioration"];
+    const change = level / points.baseline_percentile[i] - 1;
+    const x = [along.after(startAt(i)), along.after(points.subgroup[i])];
+    const text = narrow
+      ? signedPercent(change)
+      : `Since the change: ${amount(level, summary.unit, 3)}, ${signedPercent(change)}`;
+    const side = along.isLeft(points.subgroup[i]) ? 0 : 1;
+    const place = {
+      x: x[side],
+      xanchor: side ? "right" : "left",
+      y: toAxis(level),
+      yanchor: change < 0 ? "top" : "bottom",
+      yshift: Math.sign(change) * rem(0.5),
+    };
+    return {
+      trace: line(x, [level, level], tone, { width: 3 }, { name: "Since the change", yaxis: "y", opacity: 0.55 }),
+      annotation: label(text, tone, place),
+    };
+  });
 }
 
 /** @param {number} y */
@@ -127,6 +170,7 @@ function panelScale(data, panel) {
     .map(({ values }) => values);
   const estimates = data.points[panel.key];
   const usual = known([estimates, guides.map(median), guides.map((values) => lastOf(values))]);
+  if (panel.key === "percentile") usual.push(...known(data.points.shifted_percentile ?? []));
   const spec = specOf(data, panel);
   if (spec && isNear(spec, usual)) usual.push(spec);
   const scale = panel.centre ? scaleFor(usual) : { type: "linear" };
@@ -209,7 +253,7 @@ function guideLabels(data, panel, scale, pixels, narrow) {
 
 /** @param {Stream} data @param {Panel} panel */
 function panelDigits({ summary }, { key }) {
-  return key === "shift_evidence" ? undefined : digitsFor(summary[`${key}_lcl`], summary[`${key}_ucl`]);
+  return key === "shift_evidence" ? 2 : digitsFor(summary[`${key}_lcl`], summary[`${key}_ucl`]);
 }
 
 /** @param {Charted} data @param {Panel} panel */

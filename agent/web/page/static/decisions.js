@@ -57,7 +57,9 @@ export function statusStory(standing) {
 }
 
 /** @param {LotStanding} standing */
-function groundsOf({ grounds }) {
+function groundsOf({ grounds: all }) {
+  // One specimen can break two rules. It is told once.
+  const grounds = all.filter(({ reading }, i) => reading == null || all.findIndex((g) => g.reading === reading) === i);
   const texts = grounds.slice(0, SHOWN_GROUNDS).map(({ text }) => localTimes(text));
   const more = grounds.length - texts.length;
   return [texts.join(" "), more > 0 && h("span.hint", ` And ${count(more, "more reason")}.`)];

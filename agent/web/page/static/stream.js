@@ -284,6 +284,8 @@ function detailLink(range, { byTime, points }, query) {
 /** @param {Stream} data */
 function chartKey({ points }) {
   return [
+    points.shift_evidence &&
+      "The evidence of many subgroups adds up, so there can be an alarm while each point is inside the limits. ",
     "▼ alarm for a deterioration, ▲ for an improvement, ✖ stuck sensor, ✎ operator’s note. ",
     h("span.mouse", "Drag to zoom; double-click to go back. "),
     "What is ",

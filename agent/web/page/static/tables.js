@@ -131,7 +131,10 @@ export function eventsTable({ events, commands }) {
 
 /** @param {StreamEvent} event */
 function eventLine({ event, rule, direction, subgroup, time, message }) {
-  const kind = event === "raised" ? badge(direction, ruleName(rule)) : present([ruleName(rule), event]).join(" ");
+  const kind =
+    event === "raised"
+      ? badge(direction, ruleName(rule))
+      : present([event === "cleared" ? "Ended" : event, ruleName(rule)]).join(": ");
   return { time: Date.parse(time) / 1000, subgroup, kind, text: localTimes(message) };
 }
 

@@ -99,6 +99,7 @@ export function shortMoment(seconds) {
 /** @param {number} from @param {number} to */
 export function timeSpan(from, to) {
   const [start, end] = [from, to].map(minuteOf);
+  if (start === end) return shortMoment(from);
   return start.slice(0, 10) === end.slice(0, 10) ? `${shortMoment(from)} to ${end.slice(11)}` : `${start} to ${end}`;
 }
 
