@@ -101,6 +101,9 @@ class Redeliveries:
             doubted = message.dup
         elif not self._run:
             self._ids = _UNCONFIRMED
+        elif packet_id == self._last_id % PACKET_IDS + 1:
+            if self._just_connected:
+                self._places = []  # The broker counts on, so a resent message keeps its old id.
         elif not _rises(self._last_id, packet_id):
             if message.dup and self._is_repeat(fingerprint):
                 return Novelty.RESENT
@@ -109,8 +112,6 @@ class Redeliveries:
             doubted = message.dup and fingerprint in self._run
             self._run.clear()
             self._ids = _REUSED if reused else _RISING
-        elif self._just_connected and packet_id == self._last_id % PACKET_IDS + 1:
-            self._places = []  # The broker counts on, so a resent message would have its old id.
         if self._places:
             doubted |= self._repeats_earlier(fingerprint & _CONTENT)
         self._remember(fingerprint)

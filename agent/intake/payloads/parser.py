@@ -14,7 +14,8 @@ from agent.intake.specimens import MAX_FIELD_LENGTH, repeat
 from agent.readings import Delivery, Reading, Reason, Rejection
 from agent.topics import DEFAULT_STREAM
 
-CACHED_STREAMS = 32_768
+CACHED_STREAMS, CACHED_SHAPES = 32_768, 256
+_NO_KEYS: frozenset[str] = frozenset()
 _VALUE_TYPES = (float, int, str)  # Not bool.
 
 # `watch` reports a file that it cannot read with this message, on the readings' own topic.
@@ -33,13 +34,12 @@ class PayloadParser:
         self._path = split(chart.value)
         self._by_position = bool(self._path and is_index(self._path[0]))
         self._fields = fields_of(chart)
-        self._first_keys = {field.path[0] for field in self._fields}
-        # Outside an object, a field can be found only by position, or be missed.
-        self._fields_without_keys = [
-            field
-            for field in self._fields
-            if field.expected or self._by_position or is_index(field.path[0])
-        ]
+        self._first_keys = frozenset(field.path[0] for field in self._fields)
+        # A list is searched only where the chart reads rows, or for a pointer such as /2.
+        self._keys_in_lists = frozenset(
+            key for key in self._first_keys if self._by_position or is_index(key)
+        )
+        self._fields_to_seek = lru_cache(CACHED_SHAPES)(self._fields_among)
         self._settings_of = lru_cache(CACHED_STREAMS)(chart.for_stream)
         self._selector = None
         if chart.select:
@@ -60,7 +60,7 @@ class PayloadParser:
         A rejection that belongs to no part is delivered under the rig's name. So is a message in
         which `select` finds no record, as a delivery with no readings and no rejections.
         """
-        self._rig, self._deliveries, self._room = rig, {}, MAX_READINGS
+        self._rig, self._deliveries, self._flaws, self._room = rig, {}, {}, MAX_READINGS
         try:
             self._read_message(payload)
         except Refused as refusal:
@@ -71,9 +71,6 @@ class PayloadParser:
             if self._flaws:
                 self._report_flaws()
             return list(self._deliveries.values())
-        finally:
-            self._flaws.clear()
-            self._surroundings.clear()
         return [Delivery(self._name, rig, [], [rejection])]
 
     def parse(self, payload: bytes) -> tuple[list[Reading], list[Rejection]]:
@@ -92,6 +89,7 @@ class PayloadParser:
                 raise Refused(Reason.EMPTY, "the message holds no values")
             return
         self._selector.start_message()
+        self._surroundings = Surroundings()
         for document in found:
             is_broken = type(document) is Refused
             for record, around in (
@@ -107,14 +105,11 @@ class PayloadParser:
         if type(document) is Refused:
             self._delivery(self._rig).rejections.append(document.rejection)
             self._take_room(1)
-            return
-        if type(document) is not list or not self._holds_records(document):
+        elif type(document) is list and self._holds_records(document):
+            for record in document:
+                self._read_record(record, around)
+        else:
             self._read_record(document, around)
-            return
-        if len(document) > self._room:
-            raise too_many_readings()
-        for record in document:
-            self._read_record(record, around)
 
     def _holds_records(self, items: list[Any]) -> bool:
         """Whether each item stands alone; if not, the list is a row or a list of bare values."""
@@ -124,22 +119,22 @@ class PayloadParser:
 
     def _read_record(self, record: Any, around: Around) -> None:
         """Read an object, a row, or a bare value or list of values."""
-        is_object = type(record) is dict
-        value = record
-        if is_object or (self._by_position and type(record) is list):
-            value = find(record, self._path)
-            if value is ABSENT and around:
-                value = self._surroundings.value(around, self._path)
+        value, keys = record, _NO_KEYS
+        if type(record) is dict:
+            value, keys = find(record, self._path), self._first_keys.intersection(record)
+        elif type(record) is list:
+            keys = self._keys_in_lists
+            value = find(record, self._path) if self._by_position else record
+        if value is ABSENT and around:
+            value = self._surroundings.value(around, self._path)
 
         sent: Sent = []
-        keys_around: set[str] = set()
+        nearby = keys
         for holder in around:
-            keys_around |= holder.keys() & self._first_keys
-        for field in self._fields if is_object or around else self._fields_without_keys:
-            item = ABSENT
-            if field.path[0] in record if is_object else type(record) is list:
-                item = find(record, field.path)
-            if item is ABSENT and field.path[0] in keys_around:
+            nearby |= self._first_keys.intersection(holder)
+        for field in self._fields_to_seek(nearby):
+            item = find(record, field.path) if field.path[0] in keys else ABSENT
+            if item is ABSENT and around:
                 item = self._surroundings.field(around, field)
             # A record without a value is told so, and not that it lacks other fields too.
             if item is not ABSENT or (field.expected and value is not ABSENT):
@@ -147,14 +142,17 @@ class PayloadParser:
         if value is ABSENT:
             value = self._missing(describe_miss(record, self._path))
 
-        values = value if type(value) is list else [value]
-        self._take_room(len(values) or 1)
-        if values is not value:
-            self._read_values(values, sent, None)
-        elif sent and any(type(item) is list for _, item in sent):
-            self._read_columns(values, sent)
-        elif values:
-            self._read_values(values, sent, 0)
+        self._take_room(max(len(value), 1) if type(value) is list else 1)
+        if type(value) is not list:
+            self._read_values([value], sent, None)
+        elif any(type(item) is list for _, item in sent):
+            self._read_columns(value, sent)
+        elif value:
+            self._read_values(value, sent, 0)
+
+    def _fields_among(self, keys: frozenset[str]) -> list[SideField]:
+        """The fields that may stand under these keys, and those whose absence matters."""
+        return [field for field in self._fields if field.expected or field.path[0] in keys]
 
     def _read_columns(self, values: list[Any], sent: Sent) -> None:
         """Read values of which some fields come as lists of the same length."""

@@ -36,11 +36,12 @@ def join(keys: Iterable[str]) -> str:
 
 def find(node: Any, path: Path) -> Any:
     """Return what `path` names, or ABSENT. A key applied to a list is applied to each item."""
-    for depth, key in enumerate(path):
-        if type(node) is not dict:
-            return _find_outside_object(node, path[depth:])
-        node = node.get(key, ABSENT)
-    return node
+    if not path:
+        return node
+    if type(node) is not dict:
+        return _find_outside_object(node, path)
+    node = node.get(path[0], ABSENT)
+    return find(node, path[1:]) if len(path) > 1 else node
 
 
 def describe_miss(node: Any, path: Path) -> str:

@@ -85,9 +85,7 @@ def fields_of(chart: ChartConfig) -> list[SideField]:
     if chart.count:  # An absent count is reported, but the result is still one specimen's.
         fields.append(replace(fields[-1], parse=_ignore, gives=NOTHING, vital=False, expected=True))
 
-    zone = chart.timezone
-
-    def parse_time(value: object) -> float | None:
+    def parse_time(value: object, zone: str | None = chart.timezone) -> float | None:
         return None if value == "" else parse_timestamp(value, zone)
 
     add("timestamp", chart.timestamp, parse_time, "time", expected=True)

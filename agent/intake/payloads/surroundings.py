@@ -23,7 +23,6 @@ class Surroundings:
 
     def __init__(self) -> None:
         self._found: dict[tuple[int, Path, str | None], _Found] = {}
-        self.clear = self._found.clear
 
     def value(self, around: Around, path: Path) -> Any:
         found = self._nearest(around, path, None) if path else None
