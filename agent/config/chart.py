@@ -12,6 +12,7 @@ from agent.config.values import (
     Duration,
     Positive,
     Section,
+    WorkingHours,
     ascending,
 )
 from agent.stats.design import Design, Prior
@@ -20,6 +21,11 @@ from agent.stats.methods import method_for
 # A stream holds its Phase I readings in memory until they have been checked.
 MAX_TRAINING_READINGS = 20_000
 _REMEMBERED_STREAMS = 100_000
+# An override that names a method does not inherit the other method's keys.
+_FOREIGN_KEYS = {
+    "paper": ("variation", "distribution", "inspected_every"),
+    "continuous": ("carry_subgroups",),
+}
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +55,7 @@ class JudgingKeys(Section):
     # The alarms.
     latch: bool = False
     stale_after: Duration | None = None
+    working_hours: WorkingHours | None = None
     spec_limit: Positive | None = None
     spec_confidence: Annotated[float, Field(gt=0.5, lt=1)] = 0.95
     spec_only: bool = False
@@ -80,12 +87,14 @@ class ChartConfig(JudgingKeys, SourceConfig):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if (
-            self.method == "paper"
-            and self.variation == "learn"
-            and "variation" in self.model_fields_set
-        ):
+        given = self.model_fields_set
+        if self.method == "paper" and self.variation == "learn" and "variation" in given:
             raise ValueError("variation: learn needs method: continuous; leave it out")
+        if self.method == "paper" and (
+            self.inspected_every or (self.distribution == "auto" and "distribution" in given)
+        ):
+            key = "inspected_every" if self.inspected_every else "distribution: auto"
+            raise ValueError(f"{key} needs method: continuous; leave it out")
         if self.order != "arrival" and self.format != "sparkplug" and not getattr(self, self.order):
             raise ValueError(
                 f"order: {self.order} needs the key {self.order}, a pointer to that field"
@@ -98,7 +107,7 @@ class ChartConfig(JudgingKeys, SourceConfig):
             )
         for glob in self.overrides:
             try:
-                self._overridden(self._matches(glob))
+                self._overridden(self.overrides_of(glob))
             except ValueError as error:
                 raise ValueError(f"overrides: for {glob}, {error}") from None
         return self
@@ -128,6 +137,10 @@ class ChartConfig(JudgingKeys, SourceConfig):
             self._by_stream[stream] = self._best_for(stream)
         return self._by_stream[stream]
 
+    def overrides_of(self, stream: str) -> tuple[str, ...]:
+        """The patterns under `overrides` that a stream's name matches."""
+        return tuple(glob for glob in self.overrides if glob == stream or fnmatchcase(stream, glob))
+
     @property
     def training_readings(self) -> int:
         return self.subgroup_size * self.training_subgroups
@@ -140,12 +153,9 @@ class ChartConfig(JudgingKeys, SourceConfig):
     def _by_matches(self) -> dict[tuple[str, ...], "ChartConfig"]:
         return {}
 
-    def _matches(self, stream: str) -> tuple[str, ...]:
-        return tuple(glob for glob in self.overrides if glob == stream or fnmatchcase(stream, glob))
-
     def _best_for(self, stream: str) -> "ChartConfig":
         """Two overrides that are each valid can clash for a name that matches both."""
-        matches = self._matches(stream)
+        matches = self.overrides_of(stream)
         for start in range(len(matches)):
             try:
                 return self._overridden(matches[start:])
@@ -158,8 +168,8 @@ class ChartConfig(JudgingKeys, SourceConfig):
             keys = {key: getattr(self, key) for key in self.model_fields_set - {"overrides"}}
             for glob in globs:
                 given = self.overrides[glob].given()
-                if "method" in given:  # These two belong to one method each.
-                    keys.pop("variation" if given["method"] == "paper" else "carry_subgroups", None)
+                for key in _FOREIGN_KEYS.get(given.get("method", ""), ()):
+                    keys.pop(key, None)
                 keys |= given
             try:
                 chart = ChartConfig.model_validate(keys)

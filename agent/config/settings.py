@@ -73,12 +73,19 @@ class Config(Section):
     @property
     def warnings(self) -> list[str]:
         """What is allowed, but is more often a slip."""
-        if self.retention >= 86400:
-            return []
-        return [
-            f"retention is {self.retention:g} seconds, which is under a day, so history and the "
-            "audit trail are deleted that soon. A bare number is seconds; days are written as 30d."
+        found = [
+            f"charts.{name}: working_hours are read in UTC, because the chart has no timezone."
+            for name, chart in self.charts.items()
+            if not chart.timezone
+            and any(keys.working_hours for keys in (chart, *chart.overrides.values()))
         ]
+        if self.retention < 86400:
+            found.append(
+                f"retention is {self.retention:g} seconds, which is under a day, so history and "
+                "the audit trail are deleted that soon. A bare number is seconds; days are "
+                "written as 30d."
+            )
+        return found
 
     @property
     def database(self) -> Path:

@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from agent.config.hours import Shift
 from agent.topics import Pattern
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
@@ -125,6 +126,11 @@ def _zone(name: str) -> str:
     return name
 
 
+def _shift(text: str) -> str:
+    Shift.parse(text)
+    return text
+
+
 Choices = Annotated[
     tuple[Annotated[str | None, BeforeValidator(_spell_scalar)], ...],
     Field(min_length=1),
@@ -140,4 +146,9 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 Positive = Annotated[float, Field(gt=0)]
 ShortWait = Annotated[float, Field(ge=0, le=60), BeforeValidator(_seconds)]
 TopicPattern = Annotated[str, AfterValidator(_topic_pattern)]
+WorkingHours = Annotated[
+    tuple[Annotated[str, AfterValidator(_shift)], ...],
+    Field(min_length=1),
+    BeforeValidator(as_list),
+]
 Zone = Annotated[str, AfterValidator(_zone)]

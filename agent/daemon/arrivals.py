@@ -1,11 +1,12 @@
 """From the readings of a message to a stream's journal: which are new, and where they belong."""
 
 from agent.config import ChartConfig
-from agent.daemon import duplicates
+from agent.daemon import duplicates, pausing, replays
 from agent.daemon.batch import Batch
 from agent.daemon.duplicates import Verdict
 from agent.daemon.registry import MAX_NAME_BYTES, StreamRegistry
-from agent.monitor.journal import Specimen, Unmeasured
+from agent.monitor import specimens
+from agent.monitor.journal import Revised, Specimen, Unmeasured
 from agent.monitor.stream import IN_ORDER, Arrival
 from agent.readings import Delivery, Reading, Rejection
 from agent.store.journal import Gap
@@ -45,6 +46,8 @@ class Arrivals:
             else:
                 stored = admitted
         if stored:
+            if stored.stream.pause:
+                pausing.end_if_over(batch, stored)
             self._add(stored, readings, resent)
             for reading in unmeasured:
                 self._add_unmeasured(stored, reading)
@@ -75,15 +78,15 @@ class Arrivals:
             run.append(reading)
         self._store(stored, run)
 
-    def _store(self, stored: StoredStream, run: list[Reading]) -> list[Reading]:
+    def _store(self, stored: StoredStream, run: list[Reading], live: bool = True) -> list[Reading]:
+        """Store a run of readings, and return a new, empty run."""
         if run:
-            batch = self._batch
+            batch, paused = self._batch, stored.stream.paused
             self._payloads[stored] = self._payload
             self._registry.hear(batch, stored, run[-1])
-            batch.add_readings(stored, run, NOT_CHARTED if stored.stream.paused else LIVE)
-            for reading in run:
-                if reading.id is not None:
-                    batch.store.appender.unfiled_ids.add((stored.key, reading.id, reading.lot))
+            batch.add_readings(stored, run, NOT_CHARTED if paused else LIVE, live)
+            if paused:
+                pausing.count(batch, stored, run)
         return []
 
     def _is_new(self, stored: StoredStream, reading: Reading, resent: bool) -> bool:
@@ -153,30 +156,35 @@ class Arrivals:
         return None
 
     def _store_late(self, stored: StoredStream, reading: Reading, rank: float) -> None:
-        batch, gap = self._batch, self._gaps.get(stored)
+        batch, journal, gap = self._batch, self._batch.store.journal, self._gaps.get(stored)
         if gap is None or not gap.low <= rank < gap.high:
-            batch.store.appender.file()
-            order = self._chart(stored).order
-            gap = batch.store.journal.gap_for(stored.key, order, rank, batch.now.time)
-        reason = "late readings were charted in their place"
-        if gap and self._registry.charting.play_again(batch, stored, gap.successor, reason):
-            self._gaps[stored], stored.behind, stored.had_late = gap, True, True
+            gap = journal.gap_for(stored.key, self._chart(stored).order, rank, batch.now.time)
+        if gap is None or not journal.has_snapshot_before(stored.key, gap.successor):
+            batch.count("out_of_order", stored.stream.chart)
+            batch.remark(
+                stored, "a late reading is older than the history, and is charted as the newest"
+            )
             self._store(stored, [reading])
-            batch.store.appender.place_late(stored.key, stored.stream.readings, gap.successor, rank)
             return
-        batch.count("out_of_order", stored.stream.chart)
-        batch.remark(
-            stored, "a late reading is older than the history, and is charted as the newest"
-        )
-        self._store(stored, [reading])
+        self._gaps[stored] = gap
+        self._store(stored, [reading], live=False)
+        specimen = Specimen(stored.stream.readings, batch.now.time, reading)
+        batch.store.appender.place_late(stored.key, specimen.number, gap.successor, rank)
+        if stored.stream.paused:
+            return
+        replays.note_late(batch, stored, gap.successor)
+        low, high = specimens.sound_range(stored.stream.state, stored.settings)
+        if not low < reading.value < high:
+            comparable = journal.is_in_present_chart(stored.key, gap.successor)
+            batch.add_action(stored, Revised(specimen, stored.settings, comparable=comparable))
 
     def _add_unmeasured(self, stored: StoredStream, reading: Reading) -> None:
-        batch = self._batch
-        if stored.stream.paused or duplicates.repeats_unmeasured(batch, stored, reading):
-            return
-        batch.add_action(
-            stored, Unmeasured(Specimen(stored.stream.readings, batch.now.time, reading))
-        )
+        batch, stream = self._batch, stored.stream
+        if stream.paused:
+            if reading.value or reading.id is not None:  # An idle rig can send zeros for days.
+                pausing.count(batch, stored, [reading], measured=False)
+        elif not duplicates.repeats_unmeasured(batch, stored, reading):
+            batch.add_action(stored, Unmeasured(Specimen(stream.readings, batch.now.time, reading)))
 
     def _chart(self, stored: StoredStream) -> ChartConfig:
         return self._batch.config.charts[stored.stream.chart]

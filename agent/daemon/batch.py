@@ -5,7 +5,7 @@ import json
 from agent.config import Config
 from agent.live.changes import Changes
 from agent.monitor.events import ALARM_EVENTS, Event
-from agent.monitor.journal import Action
+from agent.monitor.journal import Action, Entry, Specimen
 from agent.monitor.stream import Moment
 from agent.readings import Reading, Rejection
 from agent.store.records import StoredRejection, StoredStream
@@ -38,31 +38,39 @@ class Batch:
     def remark(self, stored: StoredStream, template: str, *arguments: object) -> None:
         self.changes.remarks.append((f"%s/%s: {template}", *stored.names, *arguments))
 
-    def add_readings(self, stored: StoredStream, readings: list[Reading], charted: int) -> None:
-        """Put readings at the end of a stream's journal."""
+    def add_readings(
+        self, stored: StoredStream, readings: list[Reading], charted: int, live: bool = True
+    ) -> list[Specimen]:
+        """Put readings at the end of a stream's journal. Unless `live`, a replay plays them."""
+        was_live, size = not stored.is_catching_up, stored.settings.design.subgroup_size
         specimens = stored.stream.number(readings, self.now.time)
-        head = (int(self.now.clock), self.now.time, charted)
-        self.store.appender.rows += [(stored.key, s.number, *head, *s.reading) for s in specimens]
-        size = stored.settings.design.subgroup_size
+        self.store.appender.add_readings(stored.key, specimens, self.now, charted)
         queued = self.fed[stored] = self.fed.get(stored, 0) + len(readings)
         self._readings += len(readings)
         if queued >= FULL_SUBGROUPS * size or self._readings >= FULL_READINGS:
             self.full = True
+        if live and charted:
             # One message can hold more than a batch should chart.
-            stored.behind = stored.behind or len(readings) > FULL_SUBGROUPS * size
-        if not stored.behind:
+            self._hand_on(stored, specimens, was_live and len(readings) <= FULL_SUBGROUPS * size)
+        elif was_live:
             stored.played = stored.end
-            if charted:
-                stored.stream.queue(specimens)
+        return specimens
 
     def add_action(self, stored: StoredStream, action: Action) -> None:
         """Put a command or a change of settings at the end of a stream's journal."""
-        self.store.journal.append(stored, action, self.now, None, stored.stream.plotted.subgroup)
+        was_live = not stored.is_catching_up
+        self.store.journal.append(stored, action, self.now)
         self.fed.setdefault(stored, 0)
         self.record(stored, [])
-        if not stored.behind:
+        self._hand_on(stored, action, was_live)
+
+    def _hand_on(self, stored: StoredStream, entry: Entry, at_once: bool) -> None:
+        """Queue the journal's new end for the live chart, or leave it for catching up."""
+        if at_once:
             stored.played = stored.end
-            stored.stream.waiting.append(action)
+            stored.stream.queue(entry)
+        elif events := stored.stream.look_ahead(entry, stored.settings, self.now):
+            self.record(stored, events)
 
     def reject(self, chart: str, name: str, rejections: list[Rejection], payload: bytes) -> None:
         for rejection in rejections:

@@ -79,7 +79,7 @@ class CommandDispatcher:
         if stored is None:
             raise CommandRefused(f"Chart {self._chart} has no active stream named {self._name!r}.")
         message = self._apply_to(stored, command, past)
-        if stored.stream.replaying and (past or command.action in EDITS):
+        if stored.replay and (past or command.action in EDITS):
             stored.owed.append(OwedReply(identity, self._digest.hex(), message, bool(past)))
         else:
             batch.reply(*names, identity, True, message)
@@ -90,7 +90,7 @@ class CommandDispatcher:
         if command.action in DECISIONS:
             return self._decide(stored.stream.name, command)
         actions = StreamActions(self._batch, self._registry, stored, command)
-        incident = stored.stream.incident
+        incident = stored.stream.incident or next(reversed(stored.stream.unanswered), None)
         message: str = actions.train(past) if past else getattr(actions, command.action)()
         if stored.stream.paused and command.action != "pause":
             message += " The stream stays paused until unpause."

@@ -7,6 +7,8 @@ is better than a lost one.
 from enum import Enum, auto
 
 from agent.daemon.batch import Batch
+from agent.monitor.journal import Specimen
+from agent.monitor.specimens import breaches
 from agent.readings import Reading
 from agent.store.known_ids import SEARCHED_READINGS, KnownIds
 from agent.store.records import StoredStream
@@ -61,15 +63,18 @@ def is_same_result(latest: Reading | None, reading: Reading) -> bool:
 
 def repeats_unmeasured(batch: Batch, stored: StoredStream, reading: Reading) -> bool:
     """Whether a result such as 0 or `<50` tells nothing that the journal does not hold."""
-    stream, minimum = stored.stream, stored.settings.minimum
+    stream = stored.stream
     since = stream.readings - (0 if reading.id is None else SEARCHED_READINGS)
     for number, _, earlier in batch.store.ids.unmeasured(stored.key, since):
         if (earlier.id, earlier.lot, earlier.value) != (reading.id, reading.lot, reading.value):
             continue
         if reading.id is None:
             # An idle rig can send zeros for days. One is news only after an acknowledgement.
-            waiting = any(s.specimen.number == number for s in stream.state.below_minimum)
-            return waiting or minimum is None or reading.value > minimum or bool(stream.waiting)
+            broken = [*breaches(Specimen(number, 0.0, reading), stored.settings, measured=False)]
+            return bool(stream.waiting) or all(
+                any(bad.specimen.number == number for bad in stream.bad_specimens(flagged.rule))
+                for flagged in broken
+            )
         same_time = reading.time is not None and reading.time == earlier.time
         return same_time or not batch.store.ids.are_reused(stored.key, number + 1)
     return False

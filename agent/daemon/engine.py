@@ -17,6 +17,7 @@ from agent.mqtt.connection import Inbox
 from agent.mqtt.embedded import DRAIN_SECONDS, EmbeddedBroker
 from agent.mqtt.message import Message
 from agent.mqtt.session import Session
+from agent.pauses import right_of_way
 from agent.store.files import explained
 from agent.store.writer import Store
 
@@ -76,6 +77,10 @@ class Engine:
     def turn(self) -> None:
         if not self._waiting:
             self._listen()
+        with right_of_way():
+            self._work()
+
+    def _work(self) -> None:
         if self._waiting:
             taken, changes = self._processor.take(self._waiting, self._now())
             ping = self._processor.redeliveries.needs_confirmation

@@ -50,7 +50,7 @@ class MessageProcessor:
     @property
     def busy(self) -> bool:
         """Whether `work` has something to do."""
-        return self._sweeping or bool(self.registry.charting.behind) or self.lots.busy
+        return self._sweeping or self.registry.charting.busy or self.lots.busy
 
     @contextmanager
     def batch(self, now: Moment) -> Iterator[Batch]:
@@ -128,8 +128,7 @@ class MessageProcessor:
             if now.clock - self._flushed_at >= FLUSHED_SECONDS:
                 self.store.db.flush()
                 self._flushed_at = now.clock
-            self.registry.watch_silence(batch)
-            self.registry.charting.save_old(batch)
+            self.registry.do_chores(batch)
             if self._retention != self.config.retention:
                 self._retention = retention.in_force(self.store, self.config.retention, now.clock)
         self._sweep(now)
@@ -173,7 +172,7 @@ class MessageProcessor:
                 stored.suspect_lots = self.lots.counts.get(names, 0)
                 changes.statuses[names] = stored.status()
         changes.plotted = {k: v for k, v in changes.plotted.items() if k in changes.statuses}
-        changes.catching_up = len(registry.charting.behind)
+        changes.catching_up = registry.charting.unfinished
         self.store.count(changes.counts)
         # Rows hold the clock in whole seconds, and a start must not take it back behind them.
         waited = int(clock) - self._saved_clock

@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from agent.config import ChartConfig
+from agent.daemon import pausing, silence
 from agent.daemon.batch import Batch
 from agent.daemon.charting import Charting
 from agent.intake.router import Router
 from agent.live.changes import Names
-from agent.monitor.events import Status
+from agent.monitor import overrides, wording
+from agent.monitor.events import Ending, Status
 from agent.monitor.journal import SettingsChanged
 from agent.monitor.settings import Settings
 from agent.monitor.stream import Stream
@@ -17,6 +19,8 @@ from agent.store.records import StoredStream
 from agent.store.streams import Standing
 
 MAX_NAME_BYTES = 1024
+# These decide what raises an alarm too, but the chart does not depend on them.
+_REPORTED_KEYS = ("stale_after", "working_hours", "plausible")
 
 
 class StreamRegistry:
@@ -25,10 +29,11 @@ class StreamRegistry:
         self.charting = Charting()
         # For each chart and rig, the stream of the part that ran last. Only that can go stale.
         self._running: dict[Names, StoredStream] = {}
+        self._regrouped: set[str] = set()  # Charts whose streams or overrides have changed.
 
     def configure(self, batch: Batch, router: Router) -> None:
         """Hold the stored and the expected streams of `router`'s charts, under their settings."""
-        batch.store.appender.file()
+        self._regrouped |= batch.config.charts.keys()
         charts, standings = batch.config.charts, batch.store.streams.standings()
         named = {
             (c, name) for _, c, name, _ in standings if c in charts and charts[c].can_name(name)
@@ -51,7 +56,8 @@ class StreamRegistry:
                         if chart in charts
                         else "its chart left the configuration"
                     )
-                    self.leave(batch, held or self._load(batch, key, chart, name), "dormant", why)
+                    held = held or self._load(batch, key, chart, name)
+                    self.leave(batch, held, "dormant", Ending(why))
             elif router.owns(chart, name):
                 self.streams[chart, name] = held = held or self._load(batch, key, chart, name)
                 woken += [held] * (standing == "dormant")
@@ -84,11 +90,11 @@ class StreamRegistry:
                 "stands for many), or raise max_streams, and check that the topic's captures "
                 "name rigs, not specimens.",
             )
+        self._regrouped.add(chart)
         key = batch.store.history.find(chart, name)
         if key is None:
             stored = self._create(batch, chart, name)
         else:
-            batch.store.appender.file()
             stored = self.streams[chart, name] = self._load(batch, key, chart, name)
             self.charting.recover(batch, [stored])
             self._apply_settings(batch, stored)
@@ -96,9 +102,10 @@ class StreamRegistry:
         stored.stream.counter = self._running.setdefault(_rig(stored), stored).stream.counter
         return stored
 
-    def leave(self, batch: Batch, stored: StoredStream, standing: Standing, reason: str) -> None:
+    def leave(self, batch: Batch, stored: StoredStream, standing: Standing, ending: Ending) -> None:
         """End a stream's alarms and stop holding it. Its history stays."""
-        batch.record(stored, stored.stream.clear_all(batch.now, reason))
+        batch.record(stored, stored.stream.clear_all(batch.now, ending))
+        self._regrouped.add(stored.stream.chart)
         self.streams.pop(stored.names, None)
         self.charting.release(batch, stored)
         batch.store.streams.set_standing(stored.key, standing)
@@ -118,15 +125,15 @@ class StreamRegistry:
         rig = (stream.chart, stream.rig)
         earlier, self._running[rig] = self._running.get(rig, stored), stored
         if earlier.stream.silent_for is not None:
-            batch.record(earlier, earlier.stream.watch_silence(None, batch.now, None))
+            batch.record(earlier, earlier.stream.end_silence(batch.now))
         if earlier is not stored:
             if reading.sequence is not None:
                 # One part's rows cannot bring back the rig's counter.
                 batch.to_save[stored] = batch.to_save[earlier] = None
             if earlier.stream.name == stream.rig and not earlier.stream.readings:
-                self.leave(batch, earlier, "dormant", "the rig has named its part")
+                self.leave(batch, earlier, "dormant", Ending("the rig has named its part"))
             if stream.silent_for is not None:
-                batch.record(stored, stream.watch_silence(None, batch.now, None))
+                batch.record(stored, stream.end_silence(batch.now))
 
     def parts_beside(self, batch: Batch, stored: StoredStream) -> list[StoredStream]:
         """The other streams of a stream's rig."""
@@ -151,21 +158,42 @@ class StreamRegistry:
     def statuses(self) -> dict[Names, Status]:
         return {names: stored.status() for names, stored in self.streams.items()}
 
-    def watch_silence(self, batch: Batch) -> None:
+    def do_chores(self, batch: Batch) -> None:
+        """Do what follows from the passing of time."""
         charts = batch.config.charts
-        watched = {name for name, chart in charts.items() if chart.stale_after or chart.overrides}
+        timed = {name for name, chart in charts.items() if chart.stale_after or chart.overrides}
+        watched: list[tuple[StoredStream, ChartConfig | None]] = []
         for stored in self.streams.values():
-            stream, limit = stored.stream, None
-            if stream.chart in watched and self._running.get(_rig(stored)) is stored:
-                limit = charts[stream.chart].for_stream(stream.name).stale_after
-            elif stream.silent_for is None:
-                continue
-            if events := stream.watch_silence(limit, batch.now, "stale_after changed"):
-                batch.record(stored, events)
+            stream = stored.stream
+            if stream.pause:
+                pausing.end_if_over(batch, stored)
+            if stream.chart in timed and self._running.get(_rig(stored)) is stored:
+                watched.append((stored, charts[stream.chart].for_stream(stream.name)))
+            elif stream.silent_for is not None:
+                watched.append((stored, None))
+        silence.watch(batch, watched)
+        while self._regrouped:
+            self._check_overrides(batch, self._regrouped.pop())
+        self.charting.do_chores(batch)
+
+    def _check_overrides(self, batch: Batch, chart: str) -> None:
+        if (keys := batch.config.charts.get(chart)) is None:
+            return
+        # A rig that stands in for parts which it has not named yet has no name to match.
+        streams = [s for s in self.streams.values() if s.stream.chart == chart]
+        names = [s.stream.name for s in streams if keys.overrides and keys.can_name(s.stream.name)]
+        found = overrides.unmatched(keys, names)
+        for stored in streams:
+            stream = stored.stream
+            notices = (found[stream.name],) if stream.name in found else ()
+            if notices != stream.notices:
+                stream.notices = notices
+                batch.record(stored, stream.warn(batch.now))
 
     def _create(self, batch: Batch, chart: str, name: str) -> StoredStream:
         stream = Stream.start(chart, name, batch.config.charts[chart], batch.now)
         stored = self.streams[chart, name] = batch.store.streams.create(stream, batch.now)
+        stored.other_keys = _other_keys(batch.config.charts[chart].for_stream(name))
         batch.touched[stored] = batch.to_save[stored] = None
         return stored
 
@@ -176,8 +204,14 @@ class StreamRegistry:
 
     def _apply_settings(self, batch: Batch, stored: StoredStream) -> None:
         stream, old = stored.stream, stored.settings
-        chart = batch.config.charts[stream.chart]
-        stream.rig, new = chart.rig_of(stream.name), Settings.of(chart.for_stream(stream.name))
+        chart = batch.config.charts[stream.chart].for_stream(stream.name)
+        stream.rig, new = chart.rig_of(stream.name), Settings.of(chart)
+        if (keys := _other_keys(chart)) != (before := stored.other_keys or {}):
+            stored.other_keys, batch.to_save[stored] = keys, None
+            if changed := {k: (v, keys[k]) for k, v in before.items() if keys.get(k, v) != v}:
+                text = wording.reconfigured(changed)
+                event = stream.event("reconfigured", "", batch.now, text, baseline="kept")
+                batch.record(stored, [event])
         if new != old:
             learning = replace(old, design=replace(old.design, variation=new.design.variation))
             batch.add_action(stored, SettingsChanged(new, stored.upgraded and new == learning))
@@ -189,6 +223,10 @@ class StreamRegistry:
         batch.store.streams.set_standing(stored.key, "active")
         stored.stream.heard = batch.now.clock
         batch.record(stored, stored.stream.sync_alarms(batch.now))
+
+
+def _other_keys(chart: ChartConfig) -> dict[str, str]:
+    return {key: wording.as_in_file(getattr(chart, key)) for key in _REPORTED_KEYS}
 
 
 def _has_parts(chart: ChartConfig, rig: str, stored: bool) -> bool:

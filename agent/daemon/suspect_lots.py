@@ -57,7 +57,7 @@ class SuspectLots:
 
     @property
     def busy(self) -> bool:
-        return bool(self._due) and (not self.hurried or self._allowance > 0)
+        return (not self.hurried or self._allowance > 0) and any(map(self._is_ready, self._due))
 
     def start_second(self) -> None:
         # What a slow review took beyond the allowance is owed.
@@ -206,7 +206,7 @@ class SuspectLots:
             self._pressing[names] = None
 
     def _is_ready(self, names: Names) -> bool:
-        return (stored := self._streams.get(names)) is None or not stored.behind
+        return (stored := self._streams.get(names)) is None or stored.is_current
 
     def _review_stream(self, batch: Batch, names: Names, deadline: float) -> None:
         """Review at least one of a stream's lots. If some are left, it waits for its next turn."""

@@ -51,7 +51,7 @@ def go_back(model: Model, settings: Settings) -> None:
     model.estimates = estimates._replace(rules=0, signalled=0)
     model.pending.clear()
     model.repeats.value, model.repeats.run = math.nan, 0
-    model.before_run = model.weak = None
+    model.before_run, model.weak = None, ()
 
 
 def accept(model: Model, settings: Settings) -> None:

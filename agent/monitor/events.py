@@ -58,6 +58,16 @@ class Alarm(NamedTuple):
     lots: tuple[str, ...] = ()  # Those of the readings from there until it was raised.
 
 
+class Ending(NamedTuple):
+    """Why alarms end."""
+
+    reason: str = ""  # Empty where each rule's own recovery explains it.
+    by_person: bool = False  # Then the incident has had its answer.
+
+
+BY_ITSELF = Ending()
+
+
 class Incident(NamedTuple):
     """A spell with alarms, from the first that is raised until none is active."""
 
@@ -66,6 +76,12 @@ class Incident(NamedTuple):
     rule: str = ""  # That of its first alarm.
     # Parts of no named lot got worse, and no person has answered since.
     needs_answer: bool = False
+    # The numbers of the readings that it is about. The last is known once it has ended.
+    first_reading: int | None = None
+    last_reading: int | None = None
+
+    def holds(self, reading: int) -> bool:
+        return (self.first_reading or math.inf) <= reading <= (self.last_reading or math.inf)
 
 
 class Status(NamedTuple):

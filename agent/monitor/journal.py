@@ -67,11 +67,34 @@ class Resumed:
 
 
 @dataclass(frozen=True)
+class Accepted:
+    """What the chart took for a change is normal here."""
+
+    by: str
+
+
+@dataclass(frozen=True)
 class Acknowledged:
-    """Someone has seen the specimens below the minimum, up to this reading."""
+    """Someone has seen the specimens that broke a bound, up to the reading `last`."""
 
     by: str
     last: int
+    rule: str | None = None  # None stands for every rule with a bound.
+
+
+@dataclass(frozen=True)
+class Revised:
+    """A specimen that is charted at an earlier place has come late, or was edited.
+
+    The rules for one specimen judge it here, so that they need not wait for the replay, and so
+    that no earlier acknowledgement covers it.
+    """
+
+    specimen: Specimen
+    settings: Settings  # Those whose bounds hold for it.
+    reason: str = ""  # Why an alarm about it ends, such as "ann excluded reading 5".
+    excluded: bool = False
+    comparable: bool = True  # No new baseline has begun since its place.
 
 
 @dataclass(frozen=True)
@@ -85,6 +108,14 @@ class Unmeasured:
 
 
 Action = (
-    SettingsChanged | Rebaselined | Retired | TroubleBegan | Resumed | Acknowledged | Unmeasured
+    SettingsChanged
+    | Rebaselined
+    | Retired
+    | TroubleBegan
+    | Resumed
+    | Accepted
+    | Acknowledged
+    | Revised
+    | Unmeasured
 )
 Entry = list[Specimen] | Action

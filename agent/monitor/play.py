@@ -1,5 +1,6 @@
 """Playing journals: the one way in which a chart changes, live or when worked out again."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple, assert_never
 
@@ -9,7 +10,8 @@ from agent.config.chart import MAX_TRAINING_READINGS
 from agent.monitor import estimation, journal, specimens
 from agent.monitor.journal import Action, Entry, Specimen
 from agent.monitor.settings import Settings
-from agent.monitor.state import ChartState, Model, Shelved, Suspect
+from agent.monitor.specimens import Flagged
+from agent.monitor.state import ChartState, Model, Shelved
 from agent.stats.design import Point, Prior
 from agent.stats.posterior import interval_around
 from agent.stats.powersums import MAX_SHAPE, MIN_SHAPE
@@ -23,13 +25,6 @@ class Charted(NamedTuple):
 
     subgroup: list[Specimen]
     fault: Exception | None = None
-
-
-class Flagged(NamedTuple):
-    """One specimen has set off a rule."""
-
-    rule: str
-    suspect: Suspect
 
 
 class Applied(NamedTuple):
@@ -76,7 +71,10 @@ def _walk(state: ChartState, entries: Iterable[Entry]) -> Iterator[Step]:
         if isinstance(entry, list):
             yield from _take_readings(state, entry)
         elif isinstance(entry, journal.Unmeasured):
-            yield from map(Flagged._make, specimens.judge(state, entry.specimen, measured=False))
+            yield from specimens.judge(state, entry.specimen, measured=False)
+        elif isinstance(entry, journal.Revised):
+            yield from specimens.revise(state, entry)
+            yield Applied(entry, state.settings)
         else:
             before, shelved = state.settings, state.shelved
             try:
@@ -85,10 +83,13 @@ def _walk(state: ChartState, entries: Iterable[Entry]) -> Iterator[Step]:
                 applied = Applied(entry, before, fault=fault)
             yield applied
             if shelved and applied.outcome == "returned":
-                yield from _take_readings(state, journal.Past(shelved.missed))
+                yield from _take_readings(state, shelved.missed, seen=True)
 
 
-def _take_readings(state: ChartState, readings: list[Specimen]) -> Iterator[Step]:
+def _take_readings(
+    state: ChartState, readings: list[Specimen], seen: bool = False
+) -> Iterator[Step]:
+    """Readings that were `seen` under other settings, like past ones, are no news one by one."""
     past = isinstance(readings, journal.Past)
     model, size, at = state.model, state.settings.design.subgroup_size, 0
     while at < len(readings):
@@ -98,15 +99,18 @@ def _take_readings(state: ChartState, readings: list[Specimen]) -> Iterator[Step
             state.shelved.missed.extend(part)
             if len(state.shelved.missed) > 2 * MAX_TRAINING_READINGS:
                 state.shelved = None  # A stuck sensor can keep Phase I from ever ending.
-        floor = specimens.floor(state)
+        low, high = specimens.sound_range(state, state.settings)
         for specimen in part:
             model.pending.append(specimen)
-            if specimen.reading.value < floor:
-                flags = [*specimens.judge(state, specimen, again=past)]
-                yield from () if past else map(Flagged._make, flags)
+            if low < specimen.reading.value < high:
+                continue
+            if past or seen:
+                deque(specimens.judge_weakness(state, specimen), maxlen=0)
+            else:
+                yield from specimens.judge(state, specimen)
         if len(model.pending) == size:
             subgroup, model.pending = model.pending, []
-            yield Charted(subgroup)
+            yield Charted(journal.Past(subgroup) if past else subgroup)
 
 
 def _apply(state: ChartState, action: Action) -> Outcome:
@@ -119,15 +123,19 @@ def _apply(state: ChartState, action: Action) -> Outcome:
             _restart(state, subgroup, prior_from(state.point) if from_current else None)
         case journal.Retired(_, subgroup):
             _restart(state, subgroup, None)
-            state.below_minimum.clear()
+            state.breaches.clear()
         case journal.TroubleBegan():
             state.before_trouble = state.model.copy()
         case journal.Resumed(_, subgroups):
             _resume(state, subgroups)
-        case journal.Acknowledged(_, last):
-            specimens.acknowledge(state, last)
-        case journal.Unmeasured():
-            pass
+        case journal.Accepted():
+            state.before_trouble = None
+            estimation.accept(state.model, state.settings)
+            specimens.forget_explained(state)
+        case journal.Acknowledged():
+            specimens.acknowledge(state, action)
+        case journal.Unmeasured() | journal.Revised():
+            pass  # `_walk` has judged them.
         case _:
             assert_never(action)
     return "kept"

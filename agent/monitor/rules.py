@@ -179,7 +179,6 @@ ALARM_RULES = {rule.name: rule for rule in _TABLE}
 BOUNDS = {rule.name: rule.bound for rule in _TABLE if rule.bound}
 RULE_BITS = {rule.name: rule.bit for rule in sorted(_TABLE, key=lambda rule: rule.bit)}
 RULES = RULE_BITS
-BELOW_MINIMUM = 512
 
 
 def of_kind(*kinds: Kind) -> tuple[str, ...]:

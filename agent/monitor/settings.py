@@ -8,6 +8,11 @@ from agent.stats.design import Design
 
 # The keys of a design that can change without a new Phase I.
 _RETUNED = ("alpha", "reliability", "variation", "distribution", "inspected_every")
+# The keys that decide which alarms follow from given estimates.
+_JUDGED_BY = (
+    *("reliability", "distribution", "inspected_every"),
+    *("latch", "spec_limit", "spec_confidence", "spec_only"),
+)
 
 
 @dataclass(frozen=True, eq=True)
@@ -43,10 +48,7 @@ class Settings:
 
     def judges_like(self, old: "Settings") -> bool:
         """Whether the same estimates give the same alarms under `old`."""
-        same_reliability = self.design.reliability == old.design.reliability
-        return same_reliability and self == replace(
-            old, design=self.design, unit=self.unit, minimum=self.minimum
-        )
+        return self.differences(old).keys().isdisjoint(_JUDGED_BY)
 
     def differences(self, old: "Settings") -> dict[str, tuple[object, object]]:
         """The keys that differ, each with its old and its new value."""

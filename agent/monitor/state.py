@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from agent.monitor.amounts import amount
 from agent.monitor.journal import Specimen
-from agent.monitor.rules import BELOW_MINIMUM, WEAK_SPECIMEN
+from agent.monitor.rules import RULE_BITS, WEAK_SPECIMEN
 from agent.monitor.settings import Settings
 from agent.monitor.stuck import Repeats
 from agent.stats.design import Capability, Point, Prior
@@ -46,12 +46,12 @@ class Onset(NamedTuple):
     time: float
 
 
-class Suspect(NamedTuple):
+class BadSpecimen(NamedTuple):
     """A specimen that has raised an alarm by itself."""
 
     specimen: Specimen
-    limit: float  # The value below which it fell.
-    charted: int  # `Timeline.count` at its arrival.
+    limit: float  # The value that it went beyond.
+    charted: int = 0  # For a weak one, `Timeline.count` at its arrival.
     measured: bool = True  # If not, it was weaker still than its value.
 
 
@@ -109,7 +109,7 @@ class Model:
     repeats: Repeats = field(default_factory=Repeats)
     before_run: Estimates | None = None  # To go back to, should the open run prove to be stuck.
     timeline: Timeline = field(default_factory=Timeline)
-    weak: Suspect | None = None
+    weak: tuple[BadSpecimen, ...] = ()  # Those for which `weak_specimen` stands.
 
     def copy(self) -> "Model":
         old = self.timeline
@@ -132,7 +132,23 @@ class ChartState:
     model: Model = field(default_factory=Model)
     shelved: Shelved | None = None  # Until the new Phase I ends.
     before_trouble: Model | None = None  # Between `TroubleBegan` and `Resumed`.
-    below_minimum: list[Suspect] = field(default_factory=list)  # Those not yet acknowledged.
+    # For each rule with a bound that is active, the specimens that are not yet acknowledged.
+    breaches: dict[str, tuple[BadSpecimen, ...]] = field(default_factory=dict)
+    inherited: bool = False  # An earlier release built it, and kept less than this one needs.
+
+    def copy(self) -> "ChartState":
+        shelved, trouble = self.shelved, self.before_trouble
+        return replace(
+            self,
+            model=self.model.copy(),
+            shelved=shelved and Shelved(shelved.settings, shelved.model.copy(), [*shelved.missed]),
+            before_trouble=trouble and trouble.copy(),
+            breaches=dict(self.breaches),
+        )
+
+    def bad_specimens(self, rule: str) -> tuple[BadSpecimen, ...]:
+        """Those for which a rule stands, the latest last."""
+        return self.model.weak if rule == "weak_specimen" else self.breaches.get(rule, ())
 
     @property
     def point(self) -> Point:
@@ -152,12 +168,10 @@ class ChartState:
 
     @property
     def rules(self) -> int:
-        model = self.model
-        return (
-            model.estimates.rules
-            | (WEAK_SPECIMEN if model.weak else 0)
-            | (BELOW_MINIMUM if self.below_minimum else 0)
-        )
+        rules = self.model.estimates.rules | (WEAK_SPECIMEN if self.model.weak else 0)
+        for rule in self.breaches:
+            rules |= RULE_BITS[rule]
+        return rules
 
     @property
     def troubled_subgroups(self) -> int:

@@ -1,23 +1,38 @@
 """One stream as the world sees it: its chart, its silence, and the alarms it has announced."""
 
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from agent.config import ChartConfig
-from agent.monitor import journal, wording
-from agent.monitor.events import Alarm, Event, EventKind, Incident, Status, figures
+from agent.monitor import journal, specimens, wording
+from agent.monitor.directions import Direction, direction
+from agent.monitor.events import (
+    BY_ITSELF,
+    Alarm,
+    Ending,
+    Event,
+    EventKind,
+    Incident,
+    Status,
+    figures,
+)
 from agent.monitor.journal import Entry, Specimen
 from agent.monitor.order import Order
-from agent.monitor.play import Applied, Charted, Flagged, Step, play
-from agent.monitor.rules import RULES, STALE, STUCK, Direction, direction
+from agent.monitor.pause import Pause
+from agent.monitor.play import Applied, Charted, Step, play
+from agent.monitor.rules import RULE_BITS, STALE, STUCK, of_kind
 from agent.monitor.sequence import SequenceCounter
 from agent.monitor.settings import Settings
-from agent.monitor.state import ChartState, Plotted, Suspect
+from agent.monitor.specimens import Flagged
+from agent.monitor.state import BadSpecimen, ChartState, Plotted
 from agent.readings import Reading
-from agent.stats.design import SHIFT
 from agent.stats.diagnostics import Finding
+
+REMEMBERED_UNANSWERED = 20
+
+_FROM_STUCK_SENSOR = Ending("it came from the stuck sensor")
 
 
 class Moment(NamedTuple):
@@ -46,20 +61,21 @@ class Stream:
     rig: str
     state: ChartState
     heard: float  # By `Moment.clock`.
-    waiting: list[Entry] = field(default_factory=list)  # For `follow` to play.
+    # For `follow` to play. They are in the journal, so they are not saved with the stream.
+    waiting: list[Entry] = field(default_factory=list, metadata={"saved": False})
     readings: int = 0
     last_reading: float | None = None
     counter: SequenceCounter = field(default_factory=SequenceCounter)  # A rig's parts share one.
     order: Order = field(default_factory=Order)
     silent_for: float | None = None  # The `stale_after` that it has exceeded, while it has.
-    paused: bool = False
-    # While history is played again, nothing is announced: it is long over.
-    replaying: bool = False
-    shown: ChartState | None = None  # Then, the chart as it was before.
-    announced_to: int = 0  # Then, the number of the last reading that had been played live.
+    pause: Pause | None = None
+    # Broken bounds that were announced on arrival, because the chart was still catching up.
+    ahead: list[Flagged] = field(default_factory=list)
     alarms: dict[str, Alarm] = field(default_factory=dict)
     incident: Incident | None = None
+    unanswered: tuple[Incident, ...] = ()
     last_raised: dict[str, dict[Direction, float]] = field(default_factory=dict)
+    notices: tuple[Finding, ...] = ()  # Standing warnings about its configuration.
     warned: tuple[Finding, ...] = ()
     events: int = 0
     errors: int = 0
@@ -71,21 +87,21 @@ class Stream:
 
     def feed(self, readings: Sequence[Reading]) -> list[Specimen]:
         """Take readings that are not stored anywhere, as from a file."""
-        specimens = self.number(readings, 0.0)
-        self.queue([*specimens])
-        return specimens
+        numbered = self.number(readings, 0.0)
+        self.queue([*numbered])
+        return numbered
 
     def number(self, readings: Sequence[Reading], received: float) -> list[Specimen]:
         first, self.readings = self.readings + 1, self.readings + len(readings)
-        new = tuple.__new__  # Specimen(...) goes through a Python function, at twice the cost.
-        return [new(Specimen, (n, received, r)) for n, r in enumerate(readings, first)]
+        return [Specimen(n, received, reading) for n, reading in enumerate(readings, first)]
 
-    def queue(self, specimens: list[Specimen]) -> None:
-        """Leave readings for `follow`, which then owns the list."""
-        if self.waiting and isinstance(last := self.waiting[-1], list):
-            last += specimens
+    def queue(self, entry: Entry) -> None:
+        """Leave an entry for `follow`, which then owns it."""
+        last = self.waiting[-1] if self.waiting else None
+        if type(last) is list and type(entry) is list:
+            last += entry
         else:
-            self.waiting.append(specimens)
+            self.waiting.append(entry)
 
     def note_order(self, time: float | None, sequence: int | None, now: Moment) -> Arrival:
         """Compare a new reading's timestamp and sequence number with those before it."""
@@ -100,189 +116,234 @@ class Stream:
             return Arrival(late_time, late_number, skipped)
         return IN_ORDER
 
-    def watch_silence(self, limit: float | None, now: Moment, reason: str | None) -> list[Event]:
-        """Raise or clear `stale`. `reason` explains a clearing."""
-        stale = limit is not None and not self.paused and now.clock - self.heard >= limit
-        if stale == (self.silent_for is not None):
-            return []
-        self.silent_for = limit if stale else None
-        if stale:
-            return [self._raise("stale", "fault", now)]
-        alarm = self.alarms.get("stale")
-        return self._end_incident([self._clear(alarm, now, reason)] if alarm else [])
+    def fall_silent(self, limit: float, has_hours: bool, now: Moment) -> Event:
+        self.silent_for = limit
+        return self._raise("stale", "fault", wording.stale(self.state, limit, has_hours), now)
 
-    def sync_alarms(self, now: Moment, reason: str | None = None) -> list[Event]:
-        """Raise and clear alarms until they agree with the chart; `reason` explains a clearing."""
-        if self.replaying:
-            return []
+    def end_silence(self, now: Moment, ending: Ending = BY_ITSELF) -> list[Event]:
+        self.silent_for, alarm = None, self.alarms.get("stale")
+        return self._end_incident([self._clear(alarm, now, ending)] if alarm else [], ending)
+
+    def sync_alarms(self, now: Moment, ending: Ending = BY_ITSELF) -> list[Event]:
+        """Raise and clear alarms until they agree with the chart."""
         rules, events = self.rules, []
-        for rule, bit in RULES.items():
+        for rule, bit in RULE_BITS.items():
             alarm = self.alarms.get(rule)
             if rules & bit:
                 so_far = alarm.direction if alarm else None
                 if (way := direction(rule, self.state.point, so_far)) != so_far:
-                    events.append(self._raise(rule, way, now))
+                    events.append(self._raise(rule, way, self._describe(rule), now))
             elif alarm:
-                events.append(self._clear(alarm, now, reason))
-        return self._end_incident(events)
+                events.append(self._clear(alarm, now, ending))
+        return self._end_incident(events, ending)
 
-    def end_replay(self, now: Moment, reason: str) -> list[Event]:
-        """Announce how the chart that was worked out again differs from the one before."""
-        self.replaying, self.shown = False, None
-        waiting = {suspect.specimen.number for suspect in self.state.below_minimum}
-        events = self._warn(now)
-        for rule in ("weak_specimen", "below_minimum"):
-            alarm, suspect = self.alarms.get(rule), self._suspect(rule)
-            if not (alarm and suspect and alarm.since):
-                continue
-            standing = waiting if rule == "below_minimum" else {suspect.specimen.number}
-            if alarm.since.number not in standing:
-                # The alarm names another specimen than those for which it now stands.
-                events.append(self._clear(alarm, now, reason))
-        return events + self.sync_alarms(now, reason)
+    def adopt(self, state: ChartState, now: Moment, ending: Ending) -> list[Event]:
+        """Go on with a chart that was worked out again, and announce how it differs."""
+        self.state, self.ahead = state, []
+        return self.warn(now) + self._drop_groundless(now, ending) + self.sync_alarms(now, ending)
 
-    def clear_all(self, now: Moment, reason: str) -> list[Event]:
+    def look_ahead(self, entry: Entry, settings: Settings, now: Moment) -> list[Event]:
+        """Announce the broken bounds in an entry that the chart will play only later."""
+        found = [*specimens.breaches_in(entry, settings)]
+        self.ahead += found
+        return [self._raise_for(flagged, now) for flagged in found]
+
+    def clear_all(self, now: Moment, ending: Ending) -> list[Event]:
         """End the alarms of a stream that is no longer watched."""
         self.silent_for = None
-        return self._end_incident([self._clear(a, now, reason) for a in [*self.alarms.values()]])
+        events = [self._clear(alarm, now, ending) for alarm in [*self.alarms.values()]]
+        return self._end_incident(events, ending)
 
-    def acknowledge(self, rule: str, by: str, note: str, now: Moment) -> Event:
-        alarm = self.alarms[rule] = self.alarms[rule]._replace(acknowledged_by=by, note=note)
-        message = f"{by} acknowledged the {rule} alarm" + (f": {note}" if note else ".")
-        details = self._about(alarm) | {"by": by, "note": note}
-        return self.event("acknowledged", rule, now, message, **details)
+    def acknowledge(self, rules: Iterable[str], by: str, note: str, now: Moment) -> list[Event]:
+        """Note that a person has seen active alarms, which answers their incident."""
+        events = []
+        for rule in rules:
+            alarm = self.alarms[rule] = self.alarms[rule]._replace(acknowledged_by=by, note=note)
+            events.append(self._acknowledged(rule, self._about(alarm), by, note, now))
+            self.incident = self.incident and self.incident._replace(needs_answer=False)
+        return events
+
+    def answer_ended(
+        self, by: str, note: str, now: Moment, reading: int | None = None
+    ) -> list[Event]:
+        """Answer the incidents that ended without an answer: all, or those that hold a reading."""
+        ended = [i for i in self.unanswered if reading is None or i.holds(reading)]
+        self.unanswered = tuple(i for i in self.unanswered if i not in ended)
+        about = {"direction": "deterioration", "ended": True}
+        return [
+            self._acknowledged(
+                i.rule, about | {"alarm_id": i.id, "incident_id": i.id}, by, note, now
+            )
+            for i in ended
+        ]
+
+    def warn(self, now: Moment) -> list[Event]:
+        known, self.warned = dict(self.warned), self.findings
+        # A standing warning's figures move on, but it is told once.
+        new = [(kind, text) for kind, text in self.warned if kind not in known]
+        return [self.event("warning", kind, now, text) for kind, text in new]
 
     def event(self, kind: EventKind, rule: str, now: Moment, message: str, **details: Any) -> Event:
         self.events += 1
         # The time keeps ids apart after a restore has taken the count back.
         key = f"{self.chart}/{self.name}/{self.events}/{now.time}"
         identity = str(uuid.uuid5(uuid.NAMESPACE_URL, key))
-        subgroup = (self.shown or self.state).subgroup
+        subgroup = self.state.subgroup
         return Event(
             identity, kind, rule, self.chart, self.name, subgroup, now.time, message, details
         )
 
     def announce(self, step: Step, now: Moment) -> list[Event]:
         """Return the events that a step of `play` calls for."""
-        state = self.state
         if isinstance(step, Flagged):
-            return self._announce_specimen(step, now)
-        if self.replaying:
-            return []
+            if step in self.ahead:
+                self.ahead.remove(step)
+                return []
+            return [self._raise_for(step, now)]
         if isinstance(step, Applied):
             return self._announce_action(step, now)
-        events = []
+        events, rules = [], self.state.rules
         if step.fault:
             events.append(self._fault("The subgroup is stored but not charted", step.fault, now))
-        if state.findings != self.warned:
-            events += self._warn(now)
-        if self.alarms or state.rules:
-            reason = "it came from the stuck sensor" if state.rules & STUCK else None
-            events += self.sync_alarms(now, reason)
+        if self.findings != self.warned:
+            events += self.warn(now)
+        if self.alarms or rules:
+            events += self.sync_alarms(now, _FROM_STUCK_SENSOR if rules & STUCK else BY_ITSELF)
         return events
 
     @property
+    def paused(self) -> bool:
+        return self.pause is not None
+
+    @property
     def rules(self) -> int:
-        return self.state.rules | (0 if self.silent_for is None else STALE)
+        rules = self.state.rules | (0 if self.silent_for is None else STALE)
+        for rule in {flagged.rule for flagged in self.ahead}:
+            rules |= RULE_BITS[rule]
+        return rules
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The standing warnings."""
+        busy = self.pause.findings(self.state.settings.unit) if self.pause else ()
+        return self.state.findings + self.notices + busy
 
     @property
     def plotted(self) -> Plotted:
         """The latest point, with the rules that have been announced."""
-        state = self.shown or self.state
-        estimates = state.model.estimates
-        rules = sum(RULES[rule] for rule in self.alarms) if self.alarms else 0
-        return Plotted(state.subgroup, estimates.point, estimates.capability, rules)
+        estimates = self.state.model.estimates
+        rules = sum(RULE_BITS[rule] for rule in self.alarms) if self.alarms else 0
+        return Plotted(self.state.subgroup, estimates.point, estimates.capability, rules)
+
+    def bad_specimens(self, rule: str) -> list[BadSpecimen]:
+        """Those for which a rule stands, the latest last."""
+        return [*self.state.bad_specimens(rule), *(f.bad for f in self.ahead if f.rule == rule)]
 
     def status(self) -> Status:
-        state = self.shown or self.state
         return Status(
-            self.chart,
-            self.name,
-            state.settings.unit,
-            self.plotted,
-            not state.trained,
-            len(state.model.pending),
-            self.readings,
-            self.last_reading,
-            self.paused,
-            tuple(self.alarms.values()),
-            tuple(
+            chart=self.chart,
+            stream=self.name,
+            unit=self.state.settings.unit,
+            plotted=self.plotted,
+            training=not self.state.trained,
+            buffered=len(self.state.model.pending),
+            readings=self.readings,
+            last_reading=self.last_reading,
+            paused=self.paused,
+            alarms=tuple(self.alarms.values()),
+            last_raised=tuple(
                 (rule, *item) for rule, ways in self.last_raised.items() for item in ways.items()
             ),
-            state.findings,
-            self.counter.missing,
-            self.counter.late,
-            self.errors,
-            self.incident,
-            self.rig,
+            findings=self.findings,
+            missing=self.counter.missing,
+            late=self.counter.late,
+            errors=self.errors,
+            incident=self.incident,
+            rig=self.rig,
+            pause=self.pause,
+            unanswered=self.unanswered,
         )
 
-    def _announce_specimen(self, step: Flagged, now: Moment) -> list[Event]:
-        """Each specimen gets a message, even while an earlier one's alarm is active."""
-        if self.replaying and step.suspect.specimen.number <= self.announced_to:
-            return []
-        # When all parts have become weaker, one message for each would tell nothing new.
-        if step.rule == "weak_specimen" and step.rule in self.alarms and self.state.rules & SHIFT:
-            return []
-        return [self._raise(step.rule, "deterioration", now)]
-
     def _announce_action(self, step: Applied, now: Moment) -> list[Event]:
-        action, events = step.action, []
-        if isinstance(action, journal.SettingsChanged):
-            text = wording.reconfigured(step.settings_before, action.settings, step.outcome)
-            if text and not action.by_upgrade:
+        action, events, ending = step.action, [], wording.ending_by(step.action)
+        if isinstance(action, journal.SettingsChanged) and not action.by_upgrade:
+            if changed := action.settings.differences(step.settings_before):
+                text = wording.reconfigured(changed, step.outcome)
                 events.append(self.event("reconfigured", "", now, text, baseline=step.outcome))
+        elif isinstance(action, journal.Revised):
+            events += self._drop_groundless(now, ending, action.specimen.number)
         if step.fault:
             events.append(self._fault("The change could not be applied", step.fault, now))
-        self.warned = self.state.findings
-        return events + self.sync_alarms(now, wording.reason_for(action))
+        self.warned = self.findings
+        return events + self.sync_alarms(now, ending)
 
-    def _warn(self, now: Moment) -> list[Event]:
-        known, self.warned = dict(self.warned), self.state.findings
-        # A standing warning's figures move on, but it is told once.
-        new = [(kind, text) for kind, text in self.warned if kind not in known]
-        return [self.event("warning", kind, now, text) for kind, text in new]
+    def _drop_groundless(self, now: Moment, ending: Ending, only: int | None = None) -> list[Event]:
+        """Clear each alarm that names a specimen for which its rule no longer stands."""
+        events = []
+        for rule in of_kind("specimen"):
+            alarm = self.alarms.get(rule)
+            if alarm and alarm.since and only in (None, alarm.since.number):
+                standing = [bad.specimen.number for bad in self.bad_specimens(rule)]
+                if alarm.since.number not in standing:
+                    events.append(self._clear(alarm, now, ending))
+        return events
 
     def _fault(self, outcome: str, fault: Exception, now: Moment) -> Event:
         """Note a fault in this stream's mathematics, which must stop no other stream."""
         self.errors += 1
         return self.event("error", "", now, f"{outcome}: {fault!r}.")
 
-    def _suspect(self, rule: str) -> Suspect | None:
-        if rule == "below_minimum":
-            return next(reversed(self.state.below_minimum), None)
-        return self.state.model.weak if rule == "weak_specimen" else None
-
-    def _raise(self, rule: str, way: Direction, now: Moment) -> Event:
+    def _describe(self, rule: str) -> wording.AlarmText:
         if rule == "stale":
-            text = wording.stale(self.state, self.silent_for or 0)
-        elif suspect := self._suspect(rule):
-            text = wording.specimen(rule, suspect, self.state)
-        else:
-            text = wording.raised(rule, self.state)
+            return wording.stale(self.state, self.silent_for or 0, has_hours=False)
+        if standing := self.bad_specimens(rule):
+            return wording.specimen(rule, standing[-1], self.state)
+        return wording.raised(rule, self.state)
+
+    def _raise_for(self, flagged: Flagged, now: Moment) -> Event:
+        """Each specimen gets a message, even while an earlier one's alarm is active."""
+        text = wording.specimen(flagged.rule, flagged.bad, self.state, flagged.edit)
+        return self._raise(flagged.rule, "deterioration", text, now)
+
+    def _raise(self, rule: str, way: Direction, text: wording.AlarmText, now: Moment) -> Event:
         event = self.event("raised", rule, now, text.message, direction=way, **text.details)
-        self.incident = self.incident or Incident(event.id, now.time)
+        self.incident = self.incident or Incident(event.id, now.time, rule)
+        if way == "deterioration" and not text.lots:
+            # No suspect lot will keep it in view.
+            starts = (self.incident.first_reading, text.since and text.since.number)
+            first = min(filter(None, starts), default=None)
+            self.incident = self.incident._replace(needs_answer=True, first_reading=first)
         event.details["incident_id"] = self.incident.id
         if replaced := self.alarms.get(rule):
             event.details["replaces"] = replaced.id
-        self.alarms[rule] = Alarm(
-            event.id, rule, way, event.subgroup, now.time, text.message, None, "", *text[2:]
-        )
+        raised = (event.id, rule, way, event.subgroup, now.time, text.message)
+        self.alarms[rule] = Alarm(*raised, since=text.since, lots=text.lots)
         self.last_raised.setdefault(rule, {})[way] = now.time
         return event
 
-    def _clear(self, alarm: Alarm, now: Moment, reason: str | None) -> Event:
+    def _clear(self, alarm: Alarm, now: Moment, ending: Ending) -> Event:
         del self.alarms[alarm.rule]
-        message = wording.cleared(alarm.rule, reason, self.state)
+        message = wording.cleared(alarm.rule, ending.reason, self.state)
         details = self._about(alarm) | figures(self.plotted)
         return self.event("cleared", alarm.rule, now, message, **details)
+
+    def _acknowledged(
+        self, rule: str, about: dict[str, Any], by: str, note: str, now: Moment
+    ) -> Event:
+        message = f"{by} acknowledged the {rule} alarm" + (f": {note}" if note else ".")
+        return self.event("acknowledged", rule, now, message, **about, by=by, note=note)
 
     def _about(self, alarm: Alarm) -> dict[str, Any]:
         incident = self.incident.id if self.incident else alarm.id
         return {"alarm_id": alarm.id, "direction": alarm.direction, "incident_id": incident}
 
-    def _end_incident(self, events: list[Event]) -> list[Event]:
-        if not self.alarms:
+    def _end_incident(self, events: list[Event], ending: Ending) -> list[Event]:
+        if self.incident and not self.alarms:
+            if self.incident.needs_answer and not ending.by_person:
+                latest = self.state.model.timeline.onset(1)
+                last = latest.number if latest else self.readings
+                ended = self.incident._replace(last_reading=last)
+                self.unanswered = (*self.unanswered, ended)[-REMEMBERED_UNANSWERED:]
             self.incident = None
         return events
 

@@ -1,15 +1,15 @@
 """Alarms in plain sentences, with the figures behind them."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from agent.monitor import change_sentences, journal
 from agent.monitor.amounts import amount as amount
 from agent.monitor.amounts import apart, percent, span
-from agent.monitor.events import figures, iso_time
+from agent.monitor.events import BY_ITSELF, Ending, figures, iso_time
 from agent.monitor.play import Outcome
 from agent.monitor.rules import ALARM_RULES
-from agent.monitor.settings import Settings
-from agent.monitor.state import ChartState, Onset, Suspect
+from agent.monitor.state import BadSpecimen, ChartState, Onset
 from agent.stats.design import Prior
 
 _STUCK = "The same value keeps coming, so it is left off the chart; check the sensor"
@@ -49,20 +49,22 @@ def raised(rule: str, state: ChartState) -> AlarmText:
     return AlarmText(message, details | _start(since), since, tuple(lots))
 
 
-def stale(state: ChartState, limit: float) -> AlarmText:
-    message = f"No reading has come for {span(limit)}; check the rig."
+def stale(state: ChartState, limit: float, has_hours: bool) -> AlarmText:
+    length = span(limit) + (" of working time" if has_hours else "")
+    message = f"No reading has come for {length}; check the rig."
     return AlarmText(message, _details(state) | {"stale_after": limit})
 
 
-def specimen(rule: str, suspect: Suspect, state: ChartState) -> AlarmText:
+def specimen(rule: str, bad: BadSpecimen, state: ChartState, edit: str = "") -> AlarmText:
     """Describe an alarm about one specimen."""
-    (number, _, reading), unit = suspect.specimen, state.settings.unit
-    since = Onset(number, suspect.specimen.time)
+    (number, _, reading), unit = bad.specimen, state.settings.unit
+    since = Onset(number, bad.specimen.time)
     lots = () if reading.lot is None else (reading.lot,)
     details = _details(state) | _start(since) | {"value": reading.value}
-    details["minimum" if rule == "below_minimum" else "weak_limit"] = suspect.limit
+    bound = ALARM_RULES[rule].bound
+    details[bound.key if bound else "weak_limit"] = bad.limit
     notes = [f"lot {lot}" for lot in lots]
-    if suspect.measured:
+    if bad.measured:
         details["reading"] = number
         notes.insert(0, f"reading {number}")
     else:
@@ -75,55 +77,62 @@ def specimen(rule: str, suspect: Suspect, state: ChartState) -> AlarmText:
 
     subject = "A specimen" if reading.id is None else f"Specimen {reading.id}"
     subject += f" ({', '.join(notes)})" if notes else ""
-    value, limit = apart(reading.value, suspect.limit, unit)
-    failed = f"failed at {'' if suspect.measured or not reading.value else 'less than '}{value}"
-    if rule == "below_minimum":
-        message = f"{subject} {failed}, below the minimum of {limit}."
+    value, limit = apart(reading.value, bad.limit, unit)
+    failed = f"failed at {'' if bad.measured or not reading.value else 'less than '}{value}"
+    if bound and reading.censored:
+        message = f"{subject} still held at {value}, so it is {bound.phrase} of {limit}."
+    elif bound:
+        message = f"{subject} {failed}, {bound.phrase} of {limit}."
     else:
         message = (
             f"{subject} {failed}. That is far weaker than the baseline can explain: "
             f"it expects none below {limit}."
         )
+    if edit:
+        message, details["edit"] = f"{message} It came to light when {edit}.", edit
     return AlarmText(message, details, since, lots)
 
 
-def cleared(rule: str, reason: str | None, state: ChartState) -> str:
+def cleared(rule: str, reason: str, state: ChartState) -> str:
     reason = reason or ALARM_RULES[rule].recovery or change_sentences.recovery(rule, state.point)
     return f"The {rule} alarm ended: {reason}."
 
 
-def reason_for(action: journal.Action) -> str | None:
+def ending_by(action: journal.Action) -> Ending:
     """Why alarms end on this entry of the journal."""
     match action:
         case journal.SettingsChanged():
-            return "the chart's settings changed"
+            return Ending("the chart's settings changed")
         case journal.Rebaselined(by):
-            return f"{by} began a new baseline"
+            return Ending(f"{by} began a new baseline", by_person=True)
         case journal.Retired(by):
-            return f"{by} retired the stream"
+            return Ending(f"{by} retired the stream", by_person=True)
         case journal.Resumed(by):
-            return f"{by} resumed the chart"
+            return Ending(f"{by} resumed the chart", by_person=True)
+        case journal.Accepted(by):
+            return Ending(f"{by} accepted these readings as normal", by_person=True)
         case journal.Acknowledged(by):
-            return f"{by} acknowledged it"
-    return None
+            return Ending(f"{by} acknowledged it", by_person=True)
+        case journal.Revised(reason=reason):
+            return Ending(reason, by_person=bool(reason))
+    return BY_ITSELF
 
 
-def reconfigured(old: Settings, new: Settings, outcome: Outcome) -> str | None:
-    """Describe a change of settings, unless it touched only the alarms."""
-    changed = new.differences(old)
-    if outcome == "kept" and old.design == new.design:
-        return None
+def reconfigured(changed: Mapping[str, tuple[object, object]], outcome: Outcome = "kept") -> str:
+    """Describe a change of settings, given the old and the new value of each key."""
     listed = "; ".join(
-        f"{key} from {_as_in_file(before)} to {_as_in_file(after)}"
+        f"{key} from {as_in_file(before)} to {as_in_file(after)}"
         for key, (before, after) in changed.items()
     )
     return f"The settings changed ({listed}), so {_OUTCOMES[outcome]}."
 
 
-def _as_in_file(value: object) -> str:
+def as_in_file(value: object) -> str:
     if isinstance(value, Prior):
         low, high = value.shape
         return f"{{percentile: {value.percentile:.10g}, shape: [{low:.10g}, {high:.10g}]}}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(as_in_file, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):

@@ -41,7 +41,6 @@ class Appender:
         self.rows: list[Row] = []
         # The stream, id and lot of each reading that a query of `readings` would not find yet.
         self.unflushed_ids: set[tuple[int, str, str | None]] = set()
-        self.unfiled_ids, self.file = self.unflushed_ids, self.flush
         self._late: list[Row] = []
         self._indexed_lots: set[tuple[int, str, int]] = set()
         self._new_lots: dict[tuple[int, str | None, int], None] = {}

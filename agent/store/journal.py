@@ -6,15 +6,24 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from agent.monitor.journal import Action, Entry, Past, Position, Specimen, TroubleBegan
+from agent.monitor.journal import (
+    Action,
+    Entry,
+    Past,
+    Position,
+    SettingsChanged,
+    Specimen,
+    TroubleBegan,
+)
 from agent.monitor.order import AHEAD_SECONDS
+from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState
 from agent.monitor.stream import Moment
 from agent.store import blocks, damage, snapshots
 from agent.store.files import Database
 from agent.store.history import READING_COLUMNS, chart_order, load_numbers, stored_reading
 from agent.store.layouts import Layouts, Unreadable
-from agent.store.records import PAST, Snapshot, StoredReading, StoredStream
+from agent.store.records import LIVE, PAST, Snapshot, StoredReading, StoredStream
 
 _READINGS = f"SELECT {READING_COLUMNS} FROM readings"
 # Late readings come after every action that precedes the reading before which they are charted.
@@ -63,6 +72,7 @@ class Journal:
         self._db.execute(query, (*row, *snapshots.dump_action(action)))
 
     def first_reading_of(self, key: int, subgroup: int) -> int | None:
+        self._db.flush()
         query = "SELECT readings FROM points WHERE stream = ? AND subgroup = ?"
         row = self._db.execute(query, (key, subgroup)).fetchone()
         try:
@@ -78,7 +88,7 @@ class Journal:
         # The chart cannot go back past an earlier repair, or to other settings.
         query = (
             "SELECT coalesce(max(reading), 0) FROM actions WHERE stream = ? AND reading >= ?"
-            " AND kind IN ('settings', 'rebaseline', 'retire', 'resume')"
+            " AND kind IN ('settings', 'rebaseline', 'retire', 'resume', 'accept')"
         )
         [latest] = self._db.execute(query, (stored.key, place - 1)).fetchone()
         after: int = max(place - 1, latest)
@@ -87,6 +97,7 @@ class Journal:
 
     def read(self, key: int, start: Position, end: Position, most: int) -> Slice:
         """Return the entries after `start`, up to `end` but with at most so many readings."""
+        self._db.flush()
         entries: list[Entry] = []
         run: list[Specimen] = []
         clocks: dict[int, int] = {}
@@ -109,6 +120,7 @@ class Journal:
 
     def find(self, key: int, number: int | None, identity: str) -> list[StoredReading]:
         """The readings with this number, or else with this id."""
+        self._db.flush()
         if number is None:
             query = f"{_READINGS} INDEXED BY reading_ids WHERE stream = ? AND id = ?"
             return [*map(stored_reading, self._db.execute(query, (key, identity)))]
@@ -116,17 +128,35 @@ class Journal:
         return [*map(stored_reading, self._db.execute(query, (key, number)))]
 
     def edit(self, key: int, number: int, excluded: bool, corrected: float | None) -> None:
+        self._db.flush()
         query = "UPDATE readings SET excluded = ?, corrected = ? WHERE stream = ? AND number = ?"
         self._db.execute(query, (excluded, corrected, key, number))
 
     def place_of(self, key: int, number: int) -> int | None:
         """The reading at whose place this one is charted: itself, unless it came late."""
+        self._db.flush()
         query = "SELECT coalesce(precedes, number) FROM readings WHERE stream = ? AND number = ?"
         row = self._db.execute(query, (key, number)).fetchone()
         return None if row is None else int(row[0])
 
+    def came_live(self, key: int, number: int) -> bool:
+        """Whether a reading was news when it came: neither during a pause, nor by `train`."""
+        query = "SELECT charted FROM readings WHERE stream = ? AND number = ?"
+        return (LIVE,) in self._db.execute(query, (key, number))
+
+    def settings_at(self, key: int, number: int) -> Settings | None:
+        """The settings that held when a reading came."""
+        query = (
+            "SELECT body FROM actions WHERE stream = ? AND reading < ? AND kind = 'settings'"
+            " ORDER BY reading DESC, entry DESC LIMIT 1"
+        )
+        row = self._db.execute(query, (key, number)).fetchone()
+        action = row and self._load_action("settings", row[0])
+        return action.settings if isinstance(action, SettingsChanged) else None
+
     def gap_for(self, key: int, order: str, rank: float, received: float) -> Gap | None:
         """Where a late reading belongs among those that came in order."""
+        self._db.flush()
         column, among = "sequence", "stream = :key AND precedes IS NULL"
         if order == "timestamp":
             column = "time"
@@ -151,6 +181,10 @@ class Journal:
         row = (key, position.reading, position.entry, snapshots.dump_chart(state, self._layouts))
         self._db.execute("REPLACE INTO snapshots VALUES (NULL, ?, ?, ?, ?)", row)
 
+    def has_snapshot_before(self, key: int, place: int) -> bool:
+        query = "SELECT 1 FROM snapshots WHERE stream = ? AND reading < ? LIMIT 1"
+        return self._db.execute(query, (key, place)).fetchone() is not None
+
     def snapshot_before(self, key: int, place: int) -> Snapshot | None:
         """The latest snapshot from which play reaches the reading at `place`."""
         query = (
@@ -167,15 +201,13 @@ class Journal:
                 fallback = Snapshot(position, state)
         return fallback
 
-    def rewind(self, stored: StoredStream, snapshot: Snapshot) -> None:
-        """Take a stream's chart back to a snapshot, from which it is to be played again."""
+    def forget_after(self, key: int, snapshot: Snapshot) -> None:
+        """Drop what was worked out beyond a snapshot, as it is about to be played again."""
+        self._db.flush()
         (reading, entry, _), state = snapshot
         query = "DELETE FROM snapshots WHERE stream = ? AND (reading, entry) > (?, ?)"
-        self._db.execute(query, (stored.key, reading, entry))
-        blocks.forget_from(self._db, blocks.POINTS, stored.key, state.subgroup + 1)
-        stored.stream.state = state
-        stored.snapshot_subgroup = min(stored.snapshot_subgroup, state.subgroup)
-        stored.played, stored.behind = snapshot.position, True
+        self._db.execute(query, (key, reading, entry))
+        blocks.forget_from(self._db, blocks.POINTS, key, state.subgroup + 1)
 
     def _load_snapshot(self, row: int) -> ChartState | None:
         [record] = self._db.execute("SELECT record FROM snapshots WHERE id = ?", (row,)).fetchone()
@@ -221,7 +253,12 @@ class Journal:
             " AND (reading, entry) > (?, ?) AND (reading, entry) <= (?, ?) ORDER BY reading, entry"
         )
         for reading, entry, kind, body in self._db.execute(query, (key, *start[:2], *end[:2])):
-            try:
-                yield (reading, entry, 0), snapshots.load_action(kind, body)
-            except Unreadable:
-                damage.note(self._db.path, "some rows of actions cannot be read")
+            if action := self._load_action(kind, body):
+                yield (reading, entry, 0), action
+
+    def _load_action(self, kind: str, body: bytes) -> Action | None:
+        try:
+            return snapshots.load_action(kind, body)
+        except Unreadable:
+            damage.note(self._db.path, "some rows of actions cannot be read")
+            return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from agent.monitor.events import Status
+from agent.monitor.events import Ending, Status
 from agent.monitor.journal import Position
 from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Plotted
@@ -82,39 +82,73 @@ class OwedReply(NamedTuple):
     trained: bool = False  # The reply goes on to say how the training went.
 
 
+@dataclass(slots=True)
+class Replay:
+    """A second chart, which plays the journal again in silence while the live one goes on.
+
+    When it reaches the journal's end, it becomes the live chart.
+    """
+
+    position: Position
+    state: ChartState
+    ending: Ending  # For the alarms that end then.
+    uncharted: int = 0  # Readings that only this chart plays: late ones, and those of `train`.
+
+
+class Backlog(NamedTuple):
+    """Late readings that wait for a replay, so that one replay serves them all."""
+
+    place: int  # The earliest reading before which one of them belongs.
+    readings: int
+    since: float  # By the listening clock, as is the next.
+    due: float
+
+
+_NOT_SAVED = {"saved": False}
+
+
 @dataclass(slots=True, eq=False)
 class StoredStream:
-    """A stream, and how far its chart has followed its journal."""
+    """A stream, and how far its chart has followed its journal.
+
+    Only `daemon.charting` moves `played`, `replay` and `backlog` of a stream that is held.
+    """
 
     key: int
     stream: Stream
     settings: Settings  # The latest in the journal.
     entries: int = 0
-    played: Position = field(default_factory=Position)
-    behind: bool = False  # What follows `played` is to be read from the database.
-    # While `Stream.replaying`: where that ends, and the reason to give for alarms that end then.
-    replay_to: Position = field(default_factory=Position)
-    replay_reason: str = ""
+    played: Position = field(default_factory=Position)  # By the live chart.
+    replay: Replay | None = None
+    backlog: Backlog | None = None
     owed: list[OwedReply] = field(default_factory=list)
     snapshot_subgroup: int = 0
     upgraded: bool = False  # It comes from format 1, and has not met the configuration yet.
-    # Once a reading has come late: copies of the chart from a few subgroups back, for the next.
-    recent: list[Snapshot] = field(default_factory=list)
-    had_late: bool = False
+    # The chart keys outside `Settings` whose changes are reported, as the file last gave them.
+    other_keys: dict[str, str] | None = None
+    # Once a reading has come late: when the last did, and copies of the chart from a few
+    # subgroups back, from which the next is cheap.
+    last_late: float | None = field(default=None, metadata=_NOT_SAVED)
+    recent: list[Snapshot] = field(default_factory=list, metadata=_NOT_SAVED)
     # The last id in text order when that was looked up, and the longest and last that came since.
-    top_stored_id: str | None = None
-    top_id_since: tuple[int, str] = (0, "")
-    latest: Reading | None = None  # Its newest reading, once that has been looked up.
-    suspect_lots: int = 0
+    top_stored_id: str | None = field(default=None, metadata=_NOT_SAVED)
+    top_id_since: tuple[int, str] = field(default=(0, ""), metadata=_NOT_SAVED)
+    # Its newest reading, once that has been looked up.
+    latest: Reading | None = field(default=None, metadata=_NOT_SAVED)
+    suspect_lots: int = field(default=0, metadata=_NOT_SAVED)
 
     def status(self) -> Status:
-        status = self.stream.status()._replace(suspect_lots=self.suspect_lots)
         # Readings count once they are charted, so that all figures describe the same moment.
-        if self.behind and not self.stream.replaying:
-            return status._replace(readings=max(self.played.reading, self.stream.announced_to))
-        if self.behind:
-            return status._replace(readings=self.stream.announced_to)
-        return status
+        uncharted = self.replay.uncharted if self.replay else 0
+        uncharted += self.backlog.readings if self.backlog else 0
+        charted = min(self.played.reading, self.stream.readings - uncharted)
+        return self.stream.status()._replace(readings=charted, suspect_lots=self.suspect_lots)
+
+    def replay_the_rest(self, ending: Ending) -> Replay:
+        """Leave what the live chart has not played to a replay, which announces only its end."""
+        self.replay = self.replay or Replay(self.played, self.stream.state.copy(), ending)
+        self.replay.ending, self.played = ending, self.end
+        return self.replay
 
     @property
     def names(self) -> tuple[str, str]:
@@ -124,3 +158,21 @@ class StoredStream:
     def end(self) -> Position:
         """The end of its journal."""
         return Position(self.stream.readings, self.entries)
+
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether the live chart has entries to read from the database."""
+        return self.played < self.end
+
+    @property
+    def is_current(self) -> bool:
+        """Whether its chart and its stored points are all that follows from its journal."""
+        return not (self.replay or self.backlog or self.is_catching_up)
+
+    @property
+    def needed_after(self) -> int:
+        """The readings after this one have yet to be played, so retention must keep them."""
+        places = [self.played.reading]
+        places += [self.replay.position.reading] if self.replay else []
+        places += [self.backlog.place - 1] if self.backlog else []
+        return min(places)

@@ -1,8 +1,8 @@
 """Charts, streams and the journal's actions as JSON that names its fields.
 
-This module is the stored format of those objects. A field that is added to a named tuple or a
-plain dataclass needs only a default, which old records then get. Any other change needs a new
-`VERSION`, and a step in `_parsed` that brings older records up to it.
+The fields are derived from the types (see `codec`), and this module holds the forms that differ.
+A new field needs only a default. Any other change needs a new `VERSION`, and a step that brings
+older records up to it, as in `legacy.format2_records`.
 """
 
 import math
@@ -12,36 +12,30 @@ from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
 
 from agent.errors import UserError
 from agent.monitor import journal
-from agent.monitor.events import Alarm, Incident
-from agent.monitor.journal import Action, Position, Specimen
-from agent.monitor.order import Front, Order
-from agent.monitor.sequence import SequenceCounter
+from agent.monitor.journal import Action, Specimen
 from agent.monitor.settings import Settings, shared
-from agent.monitor.state import ChartState, Estimates, Model, Onset, Shelved, Suspect, Timeline
-from agent.monitor.stream import Stream
-from agent.monitor.stuck import Repeats
+from agent.monitor.state import ChartState, Estimates, Shelved, Timeline
 from agent.readings import Reading
 from agent.stats.design import Capability, Design, Point, Prior
-from agent.stats.diagnostics import Finding
 from agent.stats.methods import method_for
+from agent.store.codec import Codec, Form
 from agent.store.layouts import Layout, Layouts, Unreadable
-from agent.store.records import OwedReply, StoredStream
+from agent.store.legacy import format2_records
+from agent.store.records import StoredStream
 
-VERSION = 2
+VERSION = 3
 # A chart is saved with each alarm, and zlib halves what that writes.
 COMPRESSED_FROM_BYTES = 2000
 # What reading a spoilt record can raise.
 DECODING_ERRORS = (ValueError, TypeError, LookupError, AttributeError, UserError, zlib.error)
 
 Json = dict[str, Any]
-Value = TypeVar("Value")
-Result = TypeVar("Result")
 
 _ACTIONS: dict[str, type[Action]] = {
     "settings": journal.SettingsChanged,
@@ -49,104 +43,62 @@ _ACTIONS: dict[str, type[Action]] = {
     "retire": journal.Retired,
     "trouble": journal.TroubleBegan,
     "resume": journal.Resumed,
+    "accept": journal.Accepted,
     "acknowledge": journal.Acknowledged,
+    "revise": journal.Revised,
     "unmeasured": journal.Unmeasured,
 }
 _KINDS = {action: kind for kind, action in _ACTIONS.items()}
+_TRAINING_COLUMNS = ("values", "censored", "lots")
 
-# The fields that JSON holds as they are.
-_STREAM_FIELDS = [
-    "chart",
-    "name",
-    "rig",
-    "heard",
-    "readings",
-    "last_reading",
-    "silent_for",
-    "paused",
-    "replaying",
-    "announced_to",
-    "last_raised",
-    "events",
-    "errors",
-]
-_STORED_FIELDS = ("entries", "replay_reason", "snapshot_subgroup", "upgraded")
+
+class _Context(NamedTuple):
+    """What it takes to store a method's record."""
+
+    layouts: Layouts
+    design: Design = Design()  # That of the chart which holds the record.
 
 
 def dump_stream(stored: StoredStream, layouts: Layouts) -> bytes:
-    stream = stored.stream
-    return _text(
-        {name: getattr(stream, name) for name in _STREAM_FIELDS}
-        | {name: getattr(stored, name) for name in _STORED_FIELDS}
-        | {
-            "state": _dump_state(stream.state, layouts),
-            "counter": _flat(stream.counter),
-            "order": {name: _flat(front) for name, front in _flat(stream.order).items()},
-            "alarms": [_dump_alarm(alarm) for alarm in stream.alarms.values()],
-            "incident": _maybe(_flat, stream.incident),
-            "warned": [*map(_flat, stream.warned)],
-            "settings": _dump_settings(stored.settings),
-            "played": _flat(stored.played),
-            "replay_to": _flat(stored.replay_to),
-            "owed": [*map(_flat, stored.owed)],
-        }
-    )
+    return _text(_codec.form(StoredStream).dump(stored, _Context(layouts)))
 
 
 def load_stream(key: int, record: bytes, layouts: Layouts) -> StoredStream:
-    with _parsed(record) as data:
-        counter = data["counter"] | {"gaps": [*map(tuple, data["counter"]["gaps"])]}
-        stream = Stream(
-            **{name: data[name] for name in _STREAM_FIELDS},
-            state=_load_state(data["state"], layouts),
-            counter=SequenceCounter(**counter),
-            order=Order(**{name: Front(**front) for name, front in data["order"].items()}),
-            alarms={alarm["rule"]: _load_alarm(alarm) for alarm in data["alarms"]},
-            incident=data["incident"] and Incident(**data["incident"]),
-            warned=tuple(Finding(**finding) for finding in data["warned"]),
-        )
-        return StoredStream(
-            key,
-            stream,
-            _load_settings(data["settings"]),
-            **{name: data[name] for name in _STORED_FIELDS},
-            played=Position(**data["played"]),
-            replay_to=Position(**data["replay_to"]),
-            owed=[OwedReply(**reply) for reply in data["owed"]],
-        )
+    with _parsed(record, format2_records.stream) as data:
+        stored: StoredStream = _codec.form(StoredStream).load(data, _Context(layouts))
+    stored.key = key  # Repairs and moves give a stream another.
+    return stored
 
 
 def names_in(record: bytes) -> tuple[str, str]:
     """The chart and the name in a stream's record."""
-    with _parsed(record) as data:
-        return data["chart"], data["name"]
+    with _parsed(record, format2_records.stream) as data:
+        return data["stream"]["chart"], data["stream"]["name"]
 
 
 def dump_chart(state: ChartState, layouts: Layouts) -> bytes:
-    return _text(_dump_state(state, layouts))
+    return _text(_codec.form(ChartState).dump(state, _Context(layouts)))
 
 
 def load_chart(record: bytes, layouts: Layouts) -> ChartState:
-    with _parsed(record) as data:
-        return _load_state(data, layouts)
+    with _parsed(record, format2_records.chart) as data:
+        state: ChartState = _codec.form(ChartState).load(data, _Context(layouts))
+    return state
 
 
 def dump_action(action: Action) -> tuple[str, bytes]:
-    data = _flat(action)
-    if isinstance(action, journal.SettingsChanged):
-        data["settings"] = _dump_settings(action.settings)
-    elif isinstance(action, journal.Unmeasured):
-        data["specimen"] = _dump_specimen(action.specimen)
-    return _KINDS[type(action)], _text(data)
+    return _KINDS[type(action)], _text(_codec.form(type(action)).dump(action, None))
 
 
 def load_action(kind: str, body: bytes) -> Action:
-    with _parsed(body) as data:
-        if "settings" in data:
-            data["settings"] = _load_settings(data["settings"])
-        if "specimen" in data:
-            data["specimen"] = _load_specimen(data["specimen"])
-        return _ACTIONS[kind](**data)
+    with _parsed(body, lambda data: data) as data:
+        action: Action = _codec.form(_ACTIONS[kind]).load(data, None)
+    return action
+
+
+def load_prior(data: Json) -> Prior:
+    low, high = data["shape"]
+    return Prior(data["percentile"], (low, high))
 
 
 def _text(data: Json) -> bytes:
@@ -155,169 +107,111 @@ def _text(data: Json) -> bytes:
 
 
 @contextmanager
-def _parsed(record: bytes) -> Iterator[Json]:
+def _parsed(record: bytes, from_version_2: Callable[[Json], Json]) -> Iterator[Json]:
     try:
         data = from_json(record if record[:1] in (b"{", "{") else zlib.decompress(record))
-        if (version := data.pop("version")) != VERSION:
+        if (version := data.pop("version")) not in (2, VERSION):
             raise ValueError(f"version {version}")
-        yield data
+        yield from_version_2(data) if version == 2 else data
     except DECODING_ERRORS as error:
         raise Unreadable(f"{type(error).__name__}: {error}") from error
 
 
-def _flat(value: Any) -> Json:
-    """The fields of a named tuple or a dataclass."""
-    if isinstance(value, tuple):
-        return dict(zip(value._fields, value, strict=True))  # type: ignore[attr-defined]
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+def _dump_settings(settings: Settings, _: object) -> Json:
+    prior = settings.design.prior
+    return settings.keys() | {"prior": prior and vars(prior)}
 
 
-def _maybe(convert: Callable[[Value], Result], value: Value | None) -> Result | None:
-    return None if value is None else convert(value)
-
-
-def _dump_settings(settings: Settings) -> Json:
-    return settings.keys() | {"prior": _maybe(_flat, settings.design.prior)}
-
-
-def _load_settings(data: Json) -> Settings:
-    keys: Json = data | {"prior": _maybe(load_prior, data["prior"])}
+def _load_settings(data: Json, _: object) -> Settings:
+    keys: Json = data | {"prior": data["prior"] and load_prior(data["prior"])}
     design = Design(**{key.name: keys.pop(key.name) for key in fields(Design) if key.name in keys})
     method_for(design)
     return shared(Settings(design, **keys))
 
 
-def load_prior(data: Json) -> Prior:
-    low, high = data["shape"]
-    return Prior(data["percentile"], (low, high))
-
-
-def _dump_specimen(specimen: Specimen) -> Json:
-    given = {name: value for name, value in _flat(specimen.reading).items() if value is not None}
+def _dump_specimen(specimen: Specimen, _: object) -> Json:
+    given = {name: value for name, value in specimen.reading._asdict().items() if value is not None}
     return {"number": specimen.number, "received": specimen.received, **given}
 
 
-def _load_specimen(data: Json) -> Specimen:
-    return Specimen(data.pop("number"), data.pop("received"), Reading(**data))
+def _load_specimen(data: Json, _: object) -> Specimen:
+    keys = dict(data)
+    return Specimen(keys.pop("number"), keys.pop("received"), Reading(**keys))
 
 
-def _dump_suspect(suspect: Suspect) -> Json:
-    return _flat(suspect) | {"specimen": _dump_specimen(suspect.specimen)}
-
-
-def _load_suspect(data: Json) -> Suspect:
-    data["specimen"] = _load_specimen(data["specimen"])
-    return Suspect(**data)
-
-
-def _dump_alarm(alarm: Alarm) -> Json:
-    return _flat(alarm) | {"since": _maybe(_flat, alarm.since)}
-
-
-def _load_alarm(data: Json) -> Alarm:
-    data.update(since=data["since"] and Onset(**data["since"]), lots=tuple(data["lots"]))
-    return Alarm(**data)
-
-
-def _dump_state(state: ChartState, layouts: Layouts) -> Json:
-    settings, shelved, trouble = state.settings, state.shelved, state.before_trouble
+def _dump_timeline(timeline: Timeline, _: object) -> Json:
+    marks = timeline.marks
     return {
-        "settings": _dump_settings(settings),
-        "subgroup": state.subgroup,
-        "model": _dump_model(state.model, settings, layouts),
-        "shelved": shelved
-        and {
-            "settings": _dump_settings(shelved.settings),
-            "model": _dump_model(shelved.model, shelved.settings, layouts),
-            "missed": [*map(_dump_specimen, shelved.missed)],
-        },
-        "before_trouble": trouble and _dump_model(trouble, settings, layouts),
-        "below_minimum": [*map(_dump_suspect, state.below_minimum)],
+        "count": timeline.count,
+        "lots": timeline.lots,
+        "counts": [*map(int, marks[0::3])],
+        "numbers": [*map(int, marks[1::3])],
+        "times": [*marks[2::3]],
     }
 
 
-def _load_state(data: Json, layouts: Layouts) -> ChartState:
-    settings, shelved = _load_settings(data["settings"]), None
-    if saved := data["shelved"]:
-        earlier = _load_settings(saved["settings"])
-        missed = [*map(_load_specimen, saved["missed"])]
-        shelved = Shelved(earlier, _load_model(saved["model"], earlier, layouts), missed)
-    return ChartState(
-        settings,
-        int(data["subgroup"]),
-        _load_model(data["model"], settings, layouts),
-        shelved,
-        data["before_trouble"] and _load_model(data["before_trouble"], settings, layouts),
-        [*map(_load_suspect, data["below_minimum"])],
-    )
+def _load_timeline(data: Json, _: object) -> Timeline:
+    marks = zip(data["counts"], data["numbers"], data["times"], strict=True)
+    return Timeline(data["count"], dict(data["lots"]), array("d", [v for m in marks for v in m]))
 
 
-def _dump_model(model: Model, settings: Settings, layouts: Layouts) -> Json:
-    marks = model.timeline.marks
-    return {
-        "estimates": _dump_estimates(model.estimates, settings, layouts),
-        "prior": _maybe(_flat, model.prior),
-        "pending": [*map(_dump_specimen, model.pending)],
-        "repeats": _flat(model.repeats),
-        "before_run": model.before_run and _dump_estimates(model.before_run, settings, layouts),
-        "timeline": {
-            "count": model.timeline.count,
-            "lots": model.timeline.lots,
-            "counts": [*map(int, marks[0::3])],
-            "numbers": [*map(int, marks[1::3])],
-            "times": [*marks[2::3]],
-        },
-        "weak": _maybe(_dump_suspect, model.weak),
-    }
+def _dump_record(record: bytes, context: _Context) -> Json | None:
+    if not record:
+        return None
+    layout = context.layouts.register(Layout.of(method_for(context.design).dtype))
+    return {"layout": layout, "bytes": b64encode(record).decode()}
 
 
-def _load_model(data: Json, settings: Settings, layouts: Layouts) -> Model:
-    timeline = data["timeline"]
-    marks = zip(timeline["counts"], timeline["numbers"], timeline["times"], strict=True)
-    return Model(
-        _load_estimates(data["estimates"], settings, layouts),
-        _maybe(load_prior, data["prior"]),
-        [*map(_load_specimen, data["pending"])],
-        Repeats(**data["repeats"]),
-        data["before_run"] and _load_estimates(data["before_run"], settings, layouts),
-        Timeline(timeline["count"], timeline["lots"], array("d", [v for m in marks for v in m])),
-        _maybe(_load_suspect, data["weak"]),
-    )
+def _load_record(data: Json | None, context: _Context) -> bytes:
+    if data is None:
+        return b""
+    packed = b64decode(data["bytes"], validate=True)
+    return context.layouts.load_record(data["layout"], packed, method_for(context.design))
 
 
-def _dump_estimates(estimates: Estimates, settings: Settings, layouts: Layouts) -> Json:
-    data = _flat(estimates) | {
-        "record": None,
-        "point": _known(estimates.point),
-        "capability": _known(estimates.capability),
-        "findings": [*map(_flat, estimates.findings)],
-    }
-    if estimates.record:
-        layout = layouts.register(Layout.of(method_for(settings.design).dtype))
-        data["record"] = {"layout": layout, "bytes": b64encode(estimates.record).decode()}
-    if (seen := estimates.training) is not None:
-        columns = enumerate(("values", "censored", "lots"))
-        data["training"] = {name: [row[at] for row in seen] for at, name in columns}
-    return data
+def _dump_training(rows: tuple[tuple[float, bool, int], ...] | None, _: object) -> Json | None:
+    if rows is None:
+        return None
+    return {name: [row[at] for row in rows] for at, name in enumerate(_TRAINING_COLUMNS)}
 
 
-def _load_estimates(data: Json, settings: Settings, layouts: Layouts) -> Estimates:
-    record = b""
-    if saved := data["record"]:
-        packed = b64decode(saved["bytes"], validate=True)
-        record = layouts.load_record(saved["layout"], packed, method_for(settings.design))
-    if seen := data["training"]:
-        seen = tuple(zip(seen["values"], seen["censored"], seen["lots"], strict=True))
-    data.update(
-        record=record,
-        point=Point(**data["point"]),
-        capability=Capability(**data["capability"]),
-        training=seen,
-        findings=tuple(Finding(**finding) for finding in data["findings"]),
-    )
-    return Estimates(**data)
+def _load_training(data: Json | None, _: object) -> tuple[Any, ...] | None:
+    return tuple(zip(*(data[name] for name in _TRAINING_COLUMNS), strict=True)) if data else None
 
 
-def _known(figures: Point | Capability) -> Json:
+def _figures(kind: type[Point] | type[Capability]) -> Form:
     """A figure that is left out is NaN by default."""
-    return {name: value for name, value in _flat(figures).items() if not math.isnan(value)}
+    return Form(
+        lambda figures, _: {k: v for k, v in figures._asdict().items() if not math.isnan(v)},
+        lambda data, _: kind(**data),
+    )
+
+
+def _under_its_settings(form: Form) -> Form:
+    """For a type whose `settings` say which method its records belong to."""
+
+    def load(data: Json, context: _Context) -> Any:
+        design = _load_settings(data["settings"], None).design
+        return form.load(data, context._replace(design=design))
+
+    return Form(
+        lambda value, context: form.dump(value, context._replace(design=value.settings.design)),
+        load,
+    )
+
+
+_codec = Codec()
+_codec.forms |= {
+    Settings: Form(_dump_settings, _load_settings),
+    Specimen: Form(_dump_specimen, _load_specimen),
+    Timeline: Form(_dump_timeline, _load_timeline),
+    Point: _figures(Point),
+    Capability: _figures(Capability),
+}
+_codec.forms[Estimates] = _codec.record(
+    Estimates,
+    record=Form(_dump_record, _load_record),
+    training=Form(_dump_training, _load_training),
+)
+_codec.forms[Shelved] = _under_its_settings(_codec.record(Shelved))
+_codec.forms[ChartState] = _under_its_settings(_codec.record(ChartState))

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, Literal
 
-from agent.monitor.events import Alarm, Incident
+from agent.monitor.events import Alarm, Ending, Incident
 from agent.monitor.journal import Position, SettingsChanged
+from agent.monitor.pause import Pause
 from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Onset
 from agent.monitor.stream import Moment, Stream
@@ -14,7 +15,7 @@ from agent.store.files import Database
 from agent.store.history import History
 from agent.store.journal import Journal
 from agent.store.layouts import Layouts, Unreadable
-from agent.store.records import Snapshot, StoredStream
+from agent.store.records import Replay, Snapshot, StoredStream
 
 Standing = Literal["active", "retired", "dormant"]
 
@@ -25,6 +26,7 @@ BY_KEY = (
 )
 BY_NAME = ("commands", "rejections")
 
+_WORKED_OUT_AGAIN = Ending("the chart was worked out again")
 _OF_AN_ALARM = {"id", "time", "direction", "subgroup", "message"}
 
 
@@ -55,12 +57,13 @@ class StreamTable:
 
     def delete(self, key: int) -> None:
         """Delete a stream and its history, but not the commands and rejections in its name."""
+        self._db.flush()
         for table in (*BY_KEY, "states"):
             self._db.execute(f"DELETE FROM {table} WHERE stream = ?", (key,))
         self._db.execute("DELETE FROM streams WHERE id = ?", (key,))
 
     def save(self, streams: Iterable[StoredStream]) -> None:
-        rows = [(s.key, s.played.reading, snapshots.dump_stream(s, self._layouts)) for s in streams]
+        rows = [(s.key, s.needed_after, snapshots.dump_stream(s, self._layouts)) for s in streams]
         self._db.executemany(
             "INSERT INTO states VALUES (?, ?, ?) ON CONFLICT (stream)"
             " DO UPDATE SET played = excluded.played, record = excluded.record",
@@ -72,6 +75,7 @@ class StreamTable:
 
         `settings` are for a stream that has lost both its record and the record of its own.
         """
+        self._db.flush()
         stored = self.saved(key) or self._rebuild(key, settings)
         stream = stored.stream
         query = (
@@ -86,11 +90,10 @@ class StreamTable:
             stream.note_order(time, sequence, Moment(received, clock))
         query = "SELECT min(reading) FROM snapshots WHERE stream = ?"
         [oldest] = self._db.execute(query, (key,)).fetchone()
-        if (oldest or 0) > stored.played.reading and (
+        if (oldest or 0) > stored.needed_after and (
             base := self._journal.snapshot_before(key, oldest + 1)
         ):
-            self._journal.rewind(stored, base)  # Retention has passed it while it was not held.
-        stored.behind = stream.replaying or stored.played < stored.end
+            self._replay_from(stored, base)  # Retention has passed it while it was not held.
         return stored
 
     def saved(self, key: int) -> StoredStream | None:
@@ -120,16 +123,22 @@ class StreamTable:
             stream.readings, stream.last_reading = max(stream.readings, last.number), last.received
         for command in history.commands((chart, name)):
             if command.ok and command.action in ("pause", "unpause", "retire"):
-                stream.paused = command.action == "pause"
+                stream.pause = (
+                    Pause(command.by, command.time) if command.action == "pause" else None
+                )
         adopt_alarms(stream, history.events(key))
-        stream.replaying, stream.announced_to = True, stream.readings
         stream.warned = snapshot.state.findings
 
         stored = StoredStream(key, stream, changes[-1], max(entries, snapshot.position.entry))
-        self._journal.rewind(stored, snapshot)
-        stored.replay_to, stored.replay_reason = stored.end, "the chart was worked out again"
+        self._replay_from(stored, snapshot)
         self.save([stored])
         return stored
+
+    def _replay_from(self, stored: StoredStream, snapshot: Snapshot) -> None:
+        self._journal.forget_after(stored.key, snapshot)
+        stored.replay = Replay(snapshot.position, snapshot.state.copy(), _WORKED_OUT_AGAIN)
+        stored.played, stored.backlog = stored.end, None
+        stored.snapshot_subgroup = snapshot.state.subgroup
 
     def _from_scratch(self, key: int, settings: Settings) -> Snapshot:
         """A new chart, to be played from the first reading that is still stored."""
@@ -158,7 +167,7 @@ def adopt_alarms(stream: Stream, events: Iterable[dict[str, Any]]) -> None:
             if "start_reading" in event:
                 since = Onset(event["start_reading"], _seconds(event.get("start_time")) or time)
             if not alarms or stream.incident is None:
-                stream.incident = Incident(event.get("incident_id", event["id"]), time)
+                stream.incident = Incident(event.get("incident_id", event["id"]), time, rule)
             described = (event["id"], rule, event["direction"], event["subgroup"], time)
             lots = tuple(event.get("lots", ()))
             alarms[rule] = Alarm(*described, event["message"], since=since, lots=lots)

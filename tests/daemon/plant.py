@@ -1,8 +1,9 @@
-"""The ledger on a real database, with a virtual clock and no broker."""
+"""The daemon's processor on a real database, with a virtual clock and no broker."""
 
 import json
 
 from agent.config import Config
+from agent.daemon import replays
 from agent.daemon.processor import MessageProcessor
 from agent.monitor.stream import Moment
 from agent.mqtt.message import Message
@@ -53,6 +54,10 @@ class Plant:
                 return
             self.processor.work(self.now)
         raise AssertionError("the work never ends")
+
+    def lull(self):
+        """Let the late readings that wait for more of their backlog be charted."""
+        return self.wait(replays.LULL_SECONDS + 2 * replays.LONG_GAP_SECONDS)
 
     def receive(self, *messages):
         """Take all the messages, and return the changes of the last batch."""

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from agent.daemon import batch, charting
+from agent.daemon import batch, charting, replays
 from agent.monitor.journal import Position
 from agent.monitor.play import Charted, play
 from agent.monitor.rules import names
@@ -71,7 +71,7 @@ class Disturbance:
 
     def command(self):
         usual = ["resume"] * 5 + ["acknowledge", "unpause"] * 2
-        action = self.random.choice([*usual, "pause", "rebaseline", "retire", "train"])
+        action = self.random.choice([*usual, "pause", "rebaseline", "retire", "train", "accept"])
         past = [{"value": value} for value in weibull(29, seed=self.sent)]
         fields = {"train": {"readings": past}, "rebaseline": {"prior": "current"}}
         self.site.order(action, **fields.get(action, {}))
@@ -102,6 +102,7 @@ def test_any_mix_of_readings_commands_reloads_and_restarts_equals_a_replay(
     plant, monkeypatch, seed
 ):
     monkeypatch.setattr(charting, "SNAPSHOT_SUBGROUPS", 3)
+    monkeypatch.setattr(replays, "CHEAP_SUBGROUPS", 4)
     for module in (batch, charting):
         monkeypatch.setattr(module, "FULL_SUBGROUPS", 6)
     site = plant(BASE)
@@ -112,6 +113,7 @@ def test_any_mix_of_readings_commands_reloads_and_restarts_equals_a_replay(
         disturbance.step()
     site.patient = True
     site.send([{"value": 3}])
+    site.lull()
 
     live, state, points = replayed(site)
     layouts = Layouts(site.store.db)
@@ -312,7 +314,9 @@ def test_long_work_on_one_stream_holds_up_no_other(plant, monkeypatch, work):
     site.send([TABLE_1[:50], TABLE_1[50:]], rig="b")
     site.send([[3.0, 3.1]])
     assert site.processor.busy
-    assert (site.published("reply"), site.status().readings) == ([], before)
+    # The live chart goes on beside a replay, but must take a long message first.
+    charted = before + (0 if work == "message" else 2)
+    assert (site.published("reply"), site.status().readings) == ([], charted)
     assert "shape_low" in site.state("b")["alarms"]
 
     site.processor.work(site.now)

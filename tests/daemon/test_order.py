@@ -31,6 +31,7 @@ def test_a_backlog_that_comes_newest_first_clears_no_alarm(plant, key):
     site.send(sent[:300])
     for end in range(450, 300, -50):
         site.send(sent[end - 50 : end][::-1])
+    site.lull()
     assert site.state() == orderly.state()
     assert "shift" in site.state()["alarms"]
     assert site.values() == charted(site) == orderly.values()

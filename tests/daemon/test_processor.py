@@ -207,7 +207,8 @@ def test_changed_statistics_start_a_new_phase_i_and_keep_the_history(plant):
     site.send(TABLE_1[:5])
     fresh = plant(PAPER | {"training_subgroups": 9})
     fresh.send(TABLE_1[:5])
-    assert site.state() == fresh.state() | {"subgroup": 21}
+    unanswered = [site.published("alarm")[0]["id"]]
+    assert site.state() == fresh.state() | {"subgroup": 21, "unanswered_incidents": unanswered}
     assert (len(site.values()), len(site.stored("points"))) == (105, 21)
 
 
@@ -215,6 +216,7 @@ def test_changed_statistics_start_a_new_phase_i_and_keep_the_history(plant):
 def test_undoing_a_change_of_settings_brings_the_old_chart_back(plant, slip):
     site = plant(PAPER)
     site.send(TABLE_1)
+    site.command("acknowledge")
     before = site.state()
     site.configure({"fibre": PAPER | slip})
     assert site.status().training
@@ -242,7 +244,7 @@ def test_a_chart_that_leaves_the_configuration_waits_for_its_return(plant):
     site.restart()
     assert (site.processor.registry.streams, site.published("state")) == ({}, [None])
     site.configure({"fibre": PAPER})
-    assert site.state() == before
+    assert site.state() == before | {"unanswered_incidents": [site.published("alarm")[0]["id"]]}
     assert [event for event, _ in site.alarms()] == ["raised"] * 2 + ["cleared"] * 2 + [
         "raised"
     ] * 2

@@ -242,7 +242,7 @@ def test_edits_clear_a_lot_only_when_no_ground_is_left(line):
     site.command("correct", reading=190, value=47)
     assert held(site) == {"L7": "suspect"}
     texts = [ground.text for ground in site.store.lots.of("fibre", "a", "L7").grounds]
-    assert "A specimen (reading 190) failed at 47 (corrected); the minimum is 50." in texts
+    assert "A specimen (reading 190) failed at 47; the minimum is 50." in texts
     assert not any("48" in text or "181" in text for text in texts)
     site.command("correct", reading=190, value=98, note="a slip")
     assert (held(site), site.published("lot")[-1]["note"]) == ({}, "a slip")
@@ -295,6 +295,7 @@ def test_a_weak_lot_that_comes_late_is_held(plant):
         site.send(timed(lot_of(f"L{n}"), 100 * n))
     site.send(timed(lot_of("L7", strength=0.88), 700))
     site.send(timed(lot_of("L8"), 800))
+    site.lull()
     assert held(site) == {"L7": "suspect"}
 
 

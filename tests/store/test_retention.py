@@ -141,7 +141,7 @@ def test_a_stream_that_leaves_while_it_is_behind_loses_its_history_but_not_its_c
     site.wait(3 * DAY)
     assert count(site, "readings") == 0
     site.configure({"fibre": PAPER})
-    assert site.state() == stayed.state()
+    assert repr(site.status().plotted) == repr(stayed.status().plotted)
 
 
 def test_the_oldest_snapshot_is_not_moved_past_readings_that_are_still_staged(plant):

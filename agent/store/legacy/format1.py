@@ -107,7 +107,7 @@ class _StreamMigration:
         # Retention may have deleted the rows of readings that still wait for their subgroup.
         known = [row[:2] for row in rows] + [(0, 0.0)] * (len(pending) - len(rows))
         model.pending = [Specimen(*row, r) for row, r in zip(known[::-1], pending, strict=True)]
-        return ChartState(settings, at.track["subgroup"], model)
+        return ChartState(settings, at.track["subgroup"], model, inherited=True)
 
     def _shelved(self) -> Shelved | None:
         if not self._data["shelved"]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from agent.monitor.events import Alarm, Incident
+from agent.monitor.pause import Pause
 from agent.monitor.sequence import SequenceCounter
 from agent.monitor.settings import Settings, shared
 from agent.monitor.state import ChartState, Estimates, Model, Timeline
@@ -43,7 +44,7 @@ def stream_of(data: Json, state: ChartState) -> Stream:
     alarms = {rule: Alarm(*fields) for rule, fields in data["alarms"].items()}
     first = min(alarms.values(), key=lambda alarm: (alarm.time, alarm.subgroup), default=None)
     counter = data["counter"] | {"gaps": [*map(tuple, data["counter"]["gaps"])]}
-    same = ("readings", "last_reading", "paused", "last_raised", "events", "errors")
+    same = ("readings", "last_reading", "last_raised", "events", "errors")
     stream = Stream(
         data["chart"],
         data["name"],
@@ -53,8 +54,9 @@ def stream_of(data: Json, state: ChartState) -> Stream:
         **{name: data[name] for name in same},
         counter=SequenceCounter(**counter),
         silent_for=0.0 if data["stale"] else None,
+        pause=Pause() if data["paused"] else None,
         alarms=alarms,
-        incident=first and Incident(first.id, first.time),
+        incident=first and Incident(first.id, first.time, first.rule),
         warned=state.findings,
     )
     if stream.counter.last is not None:
