@@ -67,15 +67,9 @@ def judge_lot(history: StreamHistory, lot: str, latest: int = 0) -> LotJudgement
     if not (readings or unmeasured):
         return None
     settings = history.settings_at(readings[-1].received if readings else unmeasured[-1].tested)
-    judged, usual = [], []
-    if charted := comparable(readings):
-        first = history.subgroup_of(charted[0].number)
-        stuck = _stuck(history, first, max(stored.number for stored in charted))
-        # Numbers from before a change of unit mean something else.
-        units = ("", settings.unit)
-        same = (s for s in charted if history.settings_at(s.received).unit in units)
-        judged = [stored for stored in same if stored.number not in stuck]
-        usual = usual_before(history, judged[0].number, [lot]) if judged else []
+    judged = _judgeable(history, readings, settings)
+    usual = usual_before(history, judged[0].number, [lot]) if judged else []
+    valueless = [stored for stored in history.valueless if stored.reading.lot == lot]
     return LotJudgement(
         status=history.status_of(lot),
         settings=settings,
@@ -84,11 +78,17 @@ def judge_lot(history: StreamHistory, lot: str, latest: int = 0) -> LotJudgement
         unmeasured=unmeasured,
         usual=usual,
         counts=specimens.count(readings, history.settings_at, unmeasured),
-        figures=verdicts.of_lot(judged, unmeasured, usual, settings),
+        figures=verdicts.of_lot(judged, valueless, usual, settings),
     )
 
 
-def _stuck(history: StreamHistory, subgroup: int, last: int) -> set[int]:
-    """The readings of a stuck sensor, from that subgroup up to the reading `last`."""
-    points = history.points_from(subgroup, history.subgroup_of(last))
-    return {n for point in points if point.plotted.rules & STUCK for n in point.readings}
+def _judgeable(
+    history: StreamHistory, readings: list[StoredReading], settings: Settings
+) -> list[StoredReading]:
+    if not (numbers := [stored.number for stored in comparable(readings)]):
+        return []
+    points = history.points_from(*map(history.subgroup_of, (min(numbers), max(numbers))))
+    stuck = {n for point in points if point.plotted.rules & STUCK for n in point.readings}
+    # Numbers from before a change of unit mean something else.
+    same = (s for s in readings if history.settings_at(s.received).unit in ("", settings.unit))
+    return [stored for stored in comparable(same) if stored.number not in stuck]

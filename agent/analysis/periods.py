@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from agent.analysis import specimens, verdicts
+from agent.analysis import verdicts
 from agent.analysis.runs import LATER_SUBGROUPS, Run, comparable, runs
 from agent.analysis.verdicts import Figures
 from agent.monitor.rules import STUCK, Direction
@@ -55,15 +55,13 @@ def judge_period(
 
     judged = (stored for stored in charted if stored.number not in stuck)
     parts = [(key[0], list(part)) for key, part in groupby(judged, side_of)]
-    unmeasured = [s for s in specimens.unmeasured(history) if s.tested in period]
-    starts = [part[0].time for _, part in parts]
+    # A result of 0 goes with the reading before it.
+    starts = [0, *(part[0].number for _, part in parts[1:]), math.inf]
     sides = []
     for i, (own, part) in enumerate(parts):
         settings = history.settings_at(part[-1].received)
-        within = Period(*[period.start, *starts[1:], period.end][i : i + 2])
-        figures = verdicts.of_readings(
-            part, [s for s in unmeasured if s.tested in within], settings
-        )
+        valueless = [z for z in history.valueless if starts[i] <= z.number < starts[i + 1]]
+        figures = verdicts.of_readings(part, [z for z in valueless if z.time in period], settings)
         name = _name(own, parts[i - 1][0] if i else None, len(parts))
         sides.append(Side(name, own.direction, part, settings, figures))
     return sides

@@ -3,6 +3,7 @@
 This goes by the stored points and not by the incidents, so it follows `exclude` and `correct`.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from agent.store.stream_history import StreamHistory
 
 # An alarm can date a change this far back, so the subgroups after some readings bear on them.
 LATER_SUBGROUPS = 60
-USUAL_READINGS, ENOUGH_USUAL_READINGS = 400, 40
+USUAL_READINGS, ENOUGH_USUAL_READINGS, SHARED_FOR_READINGS = 600, 40, 200
 # How far to look for readings in control: first nearby, then back past a long alarm.
 SEARCHED_READINGS = (600, 6000)
 
@@ -77,7 +78,7 @@ def comparable(readings: Iterable[StoredReading]) -> list[StoredReading]:
 def usual_before(
     history: StreamHistory, number: int, without: Collection[str]
 ) -> list[StoredReading]:
-    """The latest readings in control before that one, apart from the lots in `without`.
+    """Recent readings in control before that one, apart from the lots in `without`.
 
     A lot that came early in Phase I has too little before it, and gets the later readings too.
     """
@@ -85,15 +86,21 @@ def usual_before(
     baseline = bisect_left(history.restarts, subgroup)
     origin = history.restarts[baseline - 1] if baseline else 0
     size = history.settings[-1].settings.design.subgroup_size
+    # Lots in a row share the same readings, so what is worked out from those can be used again.
+    if subgroup - origin > (step := math.ceil(SHARED_FOR_READINGS / size)):
+        subgroup -= (subgroup - origin - 1) % step
     usual: list[StoredReading] = []
     for searched in SEARCHED_READINGS:
         first = max(subgroup - searched // size - 1, origin + 1)
-        found = runs(history, history.points_from(first, subgroup + LATER_SUBGROUPS))
-        calm = [run for run in found if run.baseline == baseline and not run.direction]
+        points = history.points_from(first, subgroup + LATER_SUBGROUPS)
+        calm = [r for r in runs(history, points) if r.baseline == baseline and not r.direction]
         if numbers := {n for run in calm for n in run.numbers}:
             stored = comparable(history.readings_from(min(numbers), max(numbers)))
             usual = [s for s in stored if s.number in numbers and s.reading.lot not in without]
-        if len(earlier := [s for s in usual if s.number < number]) >= ENOUGH_USUAL_READINGS:
+        before = {
+            n for point in points if point.plotted.subgroup < subgroup for n in point.readings
+        }
+        if len(earlier := [s for s in usual if s.number in before]) >= ENOUGH_USUAL_READINGS:
             return earlier[-USUAL_READINGS:]
         if first == origin + 1:
             break

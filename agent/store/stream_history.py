@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeVar
 
+from agent.monitor.journal import Unmeasured
 from agent.monitor.settings import Settings
 from agent.pauses import with_pauses
-from agent.store import blocks, damage
+from agent.store import blocks, damage, snapshots
 from agent.store.files import Database
 from agent.store.history import READING_COLUMNS, History, stored_reading
 from agent.store.lot_statuses import LotStatuses, StoredLot
@@ -52,6 +53,7 @@ class StreamHistory(History):
         self._fallback = fallback
         self._reading_page = lru_cache(KEPT_PAGES)(self._read_readings)
         self._point_page = lru_cache(KEPT_PAGES)(self._read_points)
+        self.point = lru_cache(KEPT_PAGES)(self._read_point)
 
     @cached_property
     def settings(self) -> list[StoredSettings]:
@@ -71,6 +73,22 @@ class StreamHistory(History):
         """The messages about results such as 0 or `<50`, which are not stored as readings."""
         return [event for event in self.events_naming("weaker_than") if "weaker_than" in event]
 
+    @cached_property
+    def valueless(self) -> list[StoredReading]:
+        """All such results, alarm or no alarm, as failures at 0 or 50.
+
+        Each has the number of the reading before it.
+        """
+
+        def decode(row: Any) -> StoredReading:
+            action = snapshots.load_action("unmeasured", row[1])
+            assert isinstance(action, Unmeasured)
+            number, received, reading = action.specimen
+            return StoredReading(number, received, True, False, reading)
+
+        query = "SELECT entry, body FROM actions WHERE stream = ? AND kind = 'unmeasured'"
+        return list(self._decoded(self._rows(query, (self.key,), "actions"), "actions", decode))
+
     def settings_at(self, time: float) -> Settings:
         """By the agent's clock."""
         place = bisect_right(self.settings, time, key=lambda change: change.time)
@@ -83,9 +101,6 @@ class StreamHistory(History):
     def points_from(self, first: int, last: int) -> list[StoredPoint]:
         found = _paged(self._point_page, first, last)
         return [point for point in found if first <= point.plotted.subgroup <= last]
-
-    def point(self, subgroup: int) -> StoredPoint | None:
-        return next(self.points_numbered(self.key, subgroup, subgroup), None)
 
     def readings_with(self, numbers: Iterable[int]) -> list[StoredReading]:
         query = (
@@ -192,6 +207,9 @@ class StreamHistory(History):
 
     def _read_readings(self, first: int) -> list[StoredReading]:
         return sorted(self._readings(self.key, [range(first, first + PAGE_ROWS)]))
+
+    def _read_point(self, subgroup: int) -> StoredPoint | None:
+        return next(self.points_numbered(self.key, subgroup, subgroup), None)
 
     def _read_points(self, first: int) -> list[StoredPoint]:
         return list(self.points_numbered(self.key, first, first + PAGE_ROWS - 1))

@@ -87,6 +87,31 @@ def test_an_alarm_that_has_ended_is_not_among_the_active_ones(plant):
     assert "below the minimum (ended)" in record_of(plant, Period()).text
 
 
+def test_a_result_with_no_value_counts_against_its_lot_and_its_period_even_with_no_alarm(
+    running, tmp_path
+):
+    plant = running(Watched(tmp_path / "new", method="continuous", lot="/lot", spec_limit=200))
+    plant.feed("a", as_lot(healthy(8), "X"))
+    assert analysis(plant).lot("X").verdict == "met"
+    plant.feed("a", as_lot(["<50", "<60", "<70", 0], "X"))
+    assert not plant.status().alarms
+    [side] = analysis(plant).sides(Period())
+    assert (analysis(plant).lot("X").verdict, side.figures.verdict) == ("not_met", "not_met")
+
+
+def test_the_record_tells_why_a_lot_was_suspect_and_who_decided(plant):
+    plant.feed("a", {"value": 44, "lot": "X"})
+    assert record_of(plant, Period(), "X").row("X")[-2] == "Suspect"
+    plant.command("reject", lot="X", by="ana", note="scrapped")
+    lot, suspect, rejected = [row for row in record_of(plant, Period(), "X").rows if row[0] == "X"]
+    assert (lot[-2], suspect[2], rejected[2:]) == (
+        "Rejected",
+        "Suspect",
+        ["Rejected", "ana: scrapped"],
+    )
+    assert "failed at 44; the minimum is 100" in suspect[3]
+
+
 def test_the_record_has_every_setting_in_words(plant):
     keys = {"latch": True, "distribution": "weibull", "inspected_every": 5, "spec_only": True}
     chart = plant.config.charts["fibre"].model_dump(exclude_unset=True)

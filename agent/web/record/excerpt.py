@@ -48,7 +48,10 @@ class Excerpt:
         self.counts = specimens.count(readings, history.settings_at, unmeasured)
         names = dict.fromkeys([*(s.reading.lot for s in readings), *(s.lot for s in unmeasured)])
         self.lots = [lot for name in names if name is not None and (lot := analysis.lot(name))]
-        self.lot_changes = [c for c in history.lot_changes(history.key) if c["lot"] in names]
+        # The present status outlasts retention, and its grounds follow `correct`.
+        present = (lot.status.as_message() for lot in self.lots if lot.status.time is not None)
+        changes = (c for c in (*history.lot_changes(history.key), *present) if c["lot"] in names)
+        self.lot_changes = {(c["lot"], c["time"], c["status"]): c for c in changes}.values()
         numbers = {stored.number for stored in readings}
         # The subgroups that hold the readings.
         self._subgroups = range(0)
@@ -69,10 +72,10 @@ class Excerpt:
             self.points = history.points_from(first - around, last + around) if numbers else []
             incidents = [incident for incident in incidents if scope.lot in _lots_in(incident)]
         self.incidents = dict(enumerate(incidents, 1))
-        self.incidents_of: defaultdict[str | None, list[int]] = defaultdict(list)
+        self.incidents_of: dict[str | None, list[int]] = {lot.lot: [] for lot in self.lots}
         for number, incident in self.incidents.items():
             for name in incident.lots:
-                self.incidents_of[name].append(number)
+                self.incidents_of.get(name, []).append(number)
         self.stretches = self._stretches()
         self.edits = self._edits()
         rejections = history.rejections(history.names) if scope.lot is None else ()

@@ -17,7 +17,7 @@ from agent.web.record.excerpt import Excerpt, Stretch
 from agent.web.record.scope import Scope
 from agent.web.record.svg import Axis, Plot, Tick, value_axis
 
-CHART_HEIGHT, EVIDENCE_HEIGHT, PROBABILITY_HEIGHT = 170, 120, 270
+CHART_HEIGHT, EVIDENCE_HEIGHT, PROBABILITY_HEIGHT = 170, 100, 270
 TIME_TICKS = 6
 DOTS_UP_TO_POINTS = 150
 EVIDENCE_SHOWN_THRESHOLDS = 3
@@ -33,7 +33,7 @@ def control_charts(excerpt: Excerpt, stretch: Stretch) -> list[Plot | None]:
     if not stretch.points:
         return []
     charts = _ControlCharts(excerpt, stretch)
-    return [charts.percentile(), charts.shape(), charts.evidence()]
+    return [charts.percentile(), charts.evidence(), charts.shape()]
 
 
 class _ControlCharts:
@@ -56,6 +56,11 @@ class _ControlCharts:
             _with_unit(title, settings.unit), "percentile", "percentile_centre", spec
         )
         plot.line(*_steps(self._x, spec), "spec", "Spec")
+        ages, since = self._column("shift_age"), self._column("shifted_percentile")
+        # The last point of each change has the best estimate of it.
+        for i in np.flatnonzero((since > 0) & (np.r_[ages[1:], 0] < ages.clip(1))):
+            ends = [self._x[i] - ages[i] + 0.5, self._x[i] + 0.5]
+            plot.line(ends, [since[i]] * 2, "since", meaning="Its level since the change")
         self._trace(plot, self._column("percentile"), ("percentile_low", "percentile_high", "spec"))
         return plot
 
@@ -68,14 +73,10 @@ class _ControlCharts:
         threshold = self._column("shift_threshold")
         if not np.isfinite(threshold).any():
             return None
-        evidence, top = (
-            self._column("shift_evidence"),
-            np.nanmax(threshold) * EVIDENCE_SHOWN_THRESHOLDS,
-        )
-        title = "Shift evidence" + f" (drawn at {top:.3g} where it is higher)" * bool(
-            (evidence > top).any()
-        )
-        evidence = np.minimum(evidence, top)
+        top = np.nanmax(threshold) * EVIDENCE_SHOWN_THRESHOLDS
+        title = "Shift evidence: it adds up, so it can alarm while points are inside the limits"
+        title += f" (cut off at {top:.3g})" * bool((self._column("shift_evidence") > top).any())
+        evidence = np.minimum(self._column("shift_evidence"), top)
         plot = self._frame(title, value_axis(np.r_[0, evidence, threshold]), EVIDENCE_HEIGHT)
         plot.line(self._x, threshold, "limit", "Alarm")
         self._trace(plot, evidence, ("shift",))

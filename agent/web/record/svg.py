@@ -99,13 +99,17 @@ class Plot:
             self._band_label_end = left + 6.5 * len(label) + 7
             self._labels.append(_text(left, -3, label, "start", style))
 
-    def line(self, xs: Numbers, ys: Numbers, style: str, label: str = "") -> None:
+    def line(
+        self, xs: Numbers, ys: Numbers, style: str, label: str = "", meaning: str = ""
+    ) -> None:
         """A value that is not a number leaves a gap. The label stands at the line's right."""
         x, y = self._xs(xs), self._ys(ys)
         known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else []
         path = "".join("M" + _pairs(*_outline(x[run], y[run]), "L") + "h0" for run in runs)
         self._marks.append(_path(path, style))
+        if meaning:
+            self.legend[meaning] = _path("M0,6h18", style)
         if label and len(known) and 0 <= y[known[-1]] <= self._down:
             self._side_labels.append((float(y[known[-1]]), label, style))
 

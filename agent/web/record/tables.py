@@ -37,7 +37,7 @@ _WORDS = {
     "latch": "Alarms stay until resumed",
     "spec_limit": "Specification of x_R",
     "spec_confidence": "Confidence for a verdict",
-    "spec_only": "No alarms for a change",
+    "spec_only": "Watches only the specification",
 }
 _VALUES = {
     "paper": "as published by Erto and others",
@@ -92,6 +92,7 @@ def other_events(excerpt: Excerpt) -> list[OtherEvent]:
         for command in excerpt.history.applied_commands
         if command.action not in EDITS
         and command not in told
+        and command.lot not in excerpt.incidents_of
         # An answer to an incident of another period matters only if it came among these readings.
         and excerpt.covers(None if command.incident else command.time, command.subgroup)
     ]
@@ -105,8 +106,8 @@ def other_events(excerpt: Excerpt) -> list[OtherEvent]:
 
 
 def action_name(command: StoredCommand) -> str:
-    lot = getattr(command, "lot", None)
-    subject = f" reading {command.reading}" if command.reading else f" lot {lot}" if lot else ""
+    reading, lot = command.reading, command.lot
+    subject = f" reading {reading}" if reading else f" lot {lot}" if lot else ""
     return in_words(command.action) + subject
 
 
