@@ -64,6 +64,8 @@ def judge_weakness(
     state: ChartState, specimen: Specimen, measured: bool = True
 ) -> Iterator[Flagged]:
     model, limit, value = state.model, _weak_limit(state), specimen.reading.value
+    if not measured:  # A life of 0 in whole days only says "under one day".
+        value = max(value, state.point.step)
     if not limit or specimen.reading.censored or value > limit or (measured and value == limit):
         return
     bad = BadSpecimen(specimen, limit, model.timeline.count + len(model.pending), measured)
