@@ -40,11 +40,13 @@ test: $(VENV)/.test $(VENV)/sparkplug/.installed
 test-oldest test-newest: test-%: $(VENV)/%/.installed $(VENV)/sparkplug/.installed
 	$(VENV)/$*/bin/python $(PYTEST) $(QUICK_TESTS)
 
-lint: $(VENV)/.test $(VENV)/.lint
+lint: $(VENV)/.test $(VENV)/.lint node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/lint-imports --cache-dir .mypy_cache/imports
+	npm run --silent lint
 
 bench: $(VENV)/.test $(VENV)/exporter/.installed
 	$(BIN)/python -m bench.speed
@@ -54,7 +56,10 @@ soak: $(VENV)/.test
 	$(BIN)/python -m bench.soak
 
 clean:
-	rm -rf $(VENV) dist
+	rm -rf $(VENV) dist node_modules
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --silent
 
 $(BIN)/python:
 	$(call create_environment,$(PYTHON),$(VENV))

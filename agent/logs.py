@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 
 from agent.config.settings import LogConfig
-from agent.monitor.events import iso_time
+from agent.period import iso_time
 from agent.ratelimit import Limiter
 
 LINES_AT_ONCE, LINES_A_SECOND = 50, 0.1

@@ -1,4 +1,4 @@
-"""A span of time, as `--from` and `--to` give it."""
+"""Times as text: a span as `--from` and `--to` give it, and a moment as messages give it."""
 
 import math
 import re
@@ -60,3 +60,8 @@ def _parse_time(text: str, zone: tzinfo) -> float:
             f"{text!r} is not a time; write 2026-11-01, 2026-11-01T06:00 or 2026-11-01T06:00+01:00"
         )
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+def iso_time(seconds: float) -> str:
+    moment = datetime.fromtimestamp(seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

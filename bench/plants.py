@@ -10,7 +10,8 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from agent.monitor.rules import direction, names
+from agent.monitor.directions import direction
+from agent.monitor.rules import names
 from agent.stats.design import Design, Point
 from agent.stats.methods import method_for
 from agent.stats.studies.published import FIBRE, FIBRE_SHIFTS, TABLE_2

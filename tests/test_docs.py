@@ -17,7 +17,7 @@ from agent.intake.payloads.parser import PayloadParser
 from agent.live.status import AgentStatus
 from agent.monitor.commands import Command
 from agent.monitor.events import figures
-from agent.monitor.rules import RULES
+from agent.monitor.rules import RULE_BITS
 from agent.monitor.state import Plotted
 from agent.readings import Reason
 from agent.stats.design import Capability, Point
@@ -162,7 +162,7 @@ def test_every_command_is_documented():
 def test_every_rule_figure_and_command_field_is_documented():
     point, capability = (kind._make([1] * len(kind._fields)) for kind in (Point, Capability))
     sent = figures(Plotted(subgroup=1, point=point, capability=capability, rules=0))
-    assert missing({*RULES, *sent, *Command.model_fields}, reference("messages")) == []
+    assert missing({*RULE_BITS, *sent, *Command.model_fields}, reference("messages")) == []
 
 
 def test_every_reason_for_a_rejection_is_documented():

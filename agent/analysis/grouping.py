@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from agent.monitor.directions import Direction
 from agent.monitor.events import Status
-from agent.monitor.rules import ALARM_RULES, BOUNDS, Direction, of_kind
+from agent.monitor.rules import ALARM_RULES, BOUNDS, of_kind
 from agent.store.records import StoredCommand
 
 DIRECTIONS: tuple[Direction, ...] = ("deterioration", "fault", "improvement")  # Most urgent first.

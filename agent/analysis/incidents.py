@@ -18,8 +18,9 @@ from agent.analysis.grouping import (
 )
 from agent.analysis.sentences import Sentence
 from agent.analysis.specimens import BadSpecimen, bad_specimens
+from agent.monitor.directions import Direction
 from agent.monitor.events import Status
-from agent.monitor.rules import RULE_BITS, Direction
+from agent.monitor.rules import RULE_BITS
 from agent.period import Period
 from agent.store.records import StoredCommand
 from agent.store.stream_history import NO_END, StreamHistory, TestedLot

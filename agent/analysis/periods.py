@@ -8,7 +8,8 @@ from itertools import groupby
 from agent.analysis import verdicts
 from agent.analysis.runs import LATER_SUBGROUPS, Run, comparable, runs
 from agent.analysis.verdicts import Figures
-from agent.monitor.rules import STUCK, Direction
+from agent.monitor.directions import Direction
+from agent.monitor.rules import STUCK
 from agent.monitor.settings import Settings
 from agent.period import Period
 from agent.store.records import StoredReading

@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from agent.analysis.grouping import most_urgent
-from agent.monitor.rules import CONTROL_RULES, STUCK, Direction, direction, names
+from agent.monitor.directions import Direction, direction
+from agent.monitor.rules import CONTROL_RULES, STUCK, names
 from agent.store.records import StoredPoint, StoredReading
 from agent.store.stream_history import StreamHistory
 

@@ -16,8 +16,9 @@ from agent.analysis.sentences import Piece, Sentence, exact, from_message, liste
 from agent.analysis.specimens import BadSpecimen
 from agent.monitor.amounts import percent
 from agent.monitor.change import of as estimate_change
+from agent.monitor.directions import Direction
 from agent.monitor.events import Status
-from agent.monitor.rules import ALARM_RULES, BOUNDS, WEAK_FOR_READINGS, Direction, Headline
+from agent.monitor.rules import ALARM_RULES, BOUNDS, WEAK_FOR_READINGS, Headline
 from agent.monitor.settings import Settings
 from agent.stats.design import Point
 

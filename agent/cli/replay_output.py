@@ -10,10 +10,10 @@ from typing import Any
 
 from agent.config import ChartConfig
 from agent.logs import one_line
+from agent.monitor.amounts import amount
 from agent.monitor.events import Event
 from agent.monitor.rules import names
 from agent.monitor.stream import Progress, Stream
-from agent.monitor.wording import amount
 from agent.readings import Reading
 from agent.store.history import SHOWN_EVENTS, SHOWN_POINTS, SHOWN_READINGS, Recent
 from agent.store.records import StoredPoint, StoredReading

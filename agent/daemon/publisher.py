@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Iterable
 
 from agent.config import Config
-from agent.monitor.events import Status, iso_time
+from agent.monitor.events import Status
 from agent.monitor.state import Plotted
 from agent.mqtt.connection import Connection
 from agent.mqtt.send_window import Publication, SendWindow
+from agent.period import iso_time
 from agent.ratelimit import Limiter
 from agent.store.records import StoredRejection
 from agent.store.writer import Store

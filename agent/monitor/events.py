@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
+from agent.monitor.directions import Direction
 from agent.monitor.pause import Pause
-from agent.monitor.rules import Direction, names
+from agent.monitor.rules import names
 from agent.monitor.state import Onset, Plotted
+from agent.period import iso_time
 from agent.stats.diagnostics import Finding
 
 EventKind = Literal[
@@ -147,8 +148,3 @@ def figures(plotted: Plotted) -> dict[str, float | None]:
             and (value or name not in _SENT_UNLESS_ZERO)
         )
     }
-
-
-def iso_time(seconds: float) -> str:
-    moment = datetime.fromtimestamp(seconds, UTC)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

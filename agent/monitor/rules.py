@@ -3,8 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
-from agent.monitor.directions import Direction as Direction
-from agent.monitor.directions import direction as direction
+from agent.monitor.directions import Direction
 from agent.monitor.settings import Settings
 from agent.readings import Reading
 from agent.stats.design import (
@@ -178,7 +177,6 @@ _TABLE = (
 ALARM_RULES = {rule.name: rule for rule in _TABLE}
 BOUNDS = {rule.name: rule.bound for rule in _TABLE if rule.bound}
 RULE_BITS = {rule.name: rule.bit for rule in sorted(_TABLE, key=lambda rule: rule.bit)}
-RULES = RULE_BITS
 
 
 def of_kind(*kinds: Kind) -> tuple[str, ...]:

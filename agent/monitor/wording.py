@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from agent.monitor import change_sentences, journal
-from agent.monitor.amounts import amount as amount
-from agent.monitor.amounts import apart, percent, span
-from agent.monitor.events import BY_ITSELF, Ending, figures, iso_time
+from agent.monitor.amounts import amount, apart, percent, span
+from agent.monitor.events import BY_ITSELF, Ending, figures
 from agent.monitor.play import Outcome
 from agent.monitor.rules import ALARM_RULES
 from agent.monitor.state import BadSpecimen, ChartState, Onset
+from agent.period import iso_time
 from agent.stats.design import Prior
 
 _STUCK = "The same value keeps coming, so it is left off the chart; check the sensor"

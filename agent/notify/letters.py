@@ -15,8 +15,8 @@ from agent.analysis.incidents import Incident
 from agent.analysis.sentences import as_text, from_message
 from agent.analysis.stream import StreamAnalysis
 from agent.config import Config
+from agent.monitor.directions import Direction
 from agent.monitor.events import Status
-from agent.monitor.rules import Direction
 from agent.notify.matters import TROUBLES, News, Turn
 from agent.notify.target import Letter, Link, Tone
 from agent.period import find_zone

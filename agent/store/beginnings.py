@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from agent.monitor.events import iso_time
+from agent.period import iso_time
 from agent.store import damage
 from agent.store.files import Database
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from agent.errors import UserError
-from agent.monitor.events import ALARM_EVENTS, iso_time
-from agent.period import Period
+from agent.monitor.events import ALARM_EVENTS
+from agent.period import Period, iso_time
 from agent.store import files
 from agent.store.history import History
 from agent.store.records import StoredCommand, StoredRejection

@@ -12,8 +12,9 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from agent.config import ChartConfig
-from agent.monitor.events import Status, iso_time
+from agent.monitor.events import Status
 from agent.monitor.journal import SettingsChanged
+from agent.period import iso_time
 from agent.readings import Reading
 from agent.store import blocks, damage, snapshots
 from agent.store.files import Database

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from enum import StrEnum
 from typing import Any, Literal, NamedTuple
 
-from agent.monitor.events import iso_time
+from agent.period import iso_time
 from agent.store.files import Database
 
 LotStatus = Literal["clear", "suspect", "released", "rejected"]

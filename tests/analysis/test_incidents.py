@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from agent.analysis import story
 from agent.analysis.grouping import AlarmMessage, group
 from agent.analysis.sentences import as_text
-from agent.monitor.events import iso_time
-from agent.monitor.rules import RULES
+from agent.monitor.rules import RULE_BITS
 from agent.monitor.settings import Settings
+from agent.period import iso_time
 from agent.stats.design import Design
 from agent.store.history import SHOWN_EVENTS
 from agent.web.page import glossary
@@ -72,9 +72,9 @@ def test_an_incident_that_spans_the_upgrade_stays_one():
 
 
 def test_every_rule_has_an_explanation_and_a_headline_of_its_own():
-    assert glossary.RULES.keys() == RULES.keys()
+    assert glossary.RULES.keys() == RULE_BITS.keys()
     stronger = story.headlines({"shift": "improvement"})
-    assert stronger not in {story.headlines({rule: "deterioration"}) for rule in RULES}
+    assert stronger not in {story.headlines({rule: "deterioration"}) for rule in RULE_BITS}
 
 
 def test_several_alarms_are_one_incident_whose_words_follow_the_chart(make_plant):

@@ -9,7 +9,7 @@ import yaml
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
-from agent.monitor.events import iso_time
+from agent.period import iso_time
 from agent.web.api import shipping
 from agent.web.api.parameters import IncidentParameters, LotParameters, Parameters
 from agent.web.api.routes import OPENAPI_FILE

@@ -8,7 +8,7 @@ from agent.cli.options import config_file
 from agent.cli.table_options import TableSource, table_options
 from agent.errors import UserError
 from agent.files.tables import Entry
-from agent.monitor.events import iso_time
+from agent.period import iso_time
 from agent.store.spreadsheet import row_writer
 
 COLUMNS = "file sheet line stream value unit censored time id lot grouped"

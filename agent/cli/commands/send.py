@@ -9,7 +9,7 @@ from agent.config import Config
 from agent.config.shards import owned_filters
 from agent.errors import UserError
 from agent.monitor.commands import Action, is_glob
-from agent.monitor.rules import RULES
+from agent.monitor.rules import RULE_BITS
 
 
 @click.command("send")
@@ -17,7 +17,7 @@ from agent.monitor.rules import RULES
 @click.argument("target", metavar="CHART/STREAM")
 @click.option("--by", help="Who, for the audit trail.  [default: your login name]")
 @click.option("--id", "identity", help="Sending again under the same id applies it only once.")
-@click.option("--rule", type=click.Choice(list(RULES)), help="acknowledge: only this alarm.")
+@click.option("--rule", type=click.Choice(list(RULE_BITS)), help="acknowledge: only this alarm.")
 @click.option(
     "--prior", type=click.Choice(["configured", "current"]), help="rebaseline: where to start from."
 )

@@ -12,7 +12,7 @@ from agent.analysis.incidents import Incident
 from agent.analysis.sentences import as_text
 from agent.analysis.stream import StreamAnalysis
 from agent.live.status import AgentStatus
-from agent.monitor.events import iso_time
+from agent.period import iso_time
 from agent.store import files
 from agent.store.history import History
 from agent.store.lot_statuses import LotStatuses
