@@ -119,7 +119,7 @@ class MessageProcessor:
     def do_chores(self, now: Moment) -> Changes:
         """Do what is due about once a second."""
         with self.batch(now) as batch:
-            if (sparkplug := self.router.sparkplug) and sparkplug.is_due(now.time):
+            if sparkplug := self.router.sparkplug:
                 arrivals = Arrivals(batch, self.registry)
                 for delivery in _deliveries(
                     batch, self.router.keep_owned(sparkplug.expire(now.time))

@@ -79,7 +79,7 @@ class Connection:
 
     @property
     def can_publish(self) -> bool:
-        """Publishing waits for the subscriptions, so that a disconnect has one likely cause."""
+        """Not while subscribing: if the broker then disconnects, either could be the cause."""
         if self.subscriptions is None:
             return False
         waited = time.monotonic() - self._connected_at

@@ -132,7 +132,7 @@ class SendWindow:
         if not (self.suspects or message.key) or not (recent := self._recently_sent()):
             return False
         if message.topic in self.suspects or recent[0].message.topic in self.suspects:
-            return True  # A suspect goes alone.
+            return True  # A suspect's message goes alone, so that a disconnect can be laid to it.
         # An alarm that proves too large is sent again, and its `cleared` must not overtake it.
         return message.key is not None and any(
             sent.size > self._largest_accepted and sent.message.topic == message.topic

@@ -60,7 +60,7 @@ class Session:
         self._changed_from = last_id if last_id != self.client_id else None
         self._look_for_others = self._looking = False
         stored_id = copy.session_id or (None if config.broker.client_id else copy.generated_id)
-        # Whether the database remembers the packet ids of another session.
+        # If so, the packet ids that the database remembers are those of another session.
         self.is_new_to_store = stored_id not in (None, self.client_id)
         if self.is_new_to_store and stored_id != last_id:
             self._report_other(_FOREIGN_DATABASE, stored_id)
@@ -86,7 +86,8 @@ class Session:
             left = not self._config.broker.embedded
         elif inbox.new_session:
             left = self._report_loss()
-            # With no record of its last id, the agent may have run under another.
+            # With no record of its last id, the agent may have run under another. The retained
+            # status messages then show which agents are offline.
             self._look_for_others = last_id is None
         if inbox.subscribed and (subscriptions := self.connection.subscriptions):
             held = (*self._wanted, *subscriptions.not_removed)

@@ -40,7 +40,7 @@ class Host:
             self.streams += [delivery.stream] * len(delivery.readings)
             self.rejections += delivery.rejections
         self.requests += outcome.requests
-        self.missed += outcome.missed
+        self.missed += sum(gap.missed for gap in outcome.gaps)
 
     @property
     def result(self):

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from agent.intake.sparkplug import senders, state
+from agent.intake.sparkplug import node_state, senders
 from agent.readings import Reason
 from tests.intake.edge_node import START, STRENGTH
 from tests.intake.sparkplug_host import Host
@@ -108,7 +108,7 @@ def test_a_reading_older_than_the_remembered_changes_is_not_given_a_part(node):
     agent = Host(by="Part").take(*births(node, Part="first"))
     old = load(1, historical=True, timestamp=START - 5000)
     assert parts(agent.take(data(node, old))) == [("first", 1)]
-    agent.take(*(data(node, tag("Part", f"P{n}")) for n in range(state.MAX_PAST_VALUES)))
+    agent.take(*(data(node, tag("Part", f"P{n}")) for n in range(node_state.MAX_PAST_VALUES)))
     assert agent.take(data(node, old)).result == ([1], [Reason.MISSING])
 
 

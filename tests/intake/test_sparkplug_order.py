@@ -36,11 +36,11 @@ def test_each_gap_gets_its_own_time(node):
     _, three, four, five = values(node, 2, 3, 4, 5)
     sparkplug.receive(*three, 100)
     sparkplug.receive(*five, 101.5)
-    assert not sparkplug.is_due(101.9)
+    assert sparkplug.expire(101.9) == ([], [], [])
     assert sparkplug.expire(102).gaps == [(three[0], 1)]
     outcome = sparkplug.receive(*four, 103)
-    assert ([d.readings[0].value for d in outcome.deliveries], outcome.missed) == ([4, 5], 0)
-    assert not sparkplug.is_due(1000)
+    assert ([d.readings[0].value for d in outcome.deliveries], outcome.gaps) == ([4, 5], [])
+    assert sparkplug.expire(1000) == ([], [], [])
 
 
 def test_after_a_restart_the_broker_has_time_to_deliver_what_is_missing(node):
@@ -95,7 +95,10 @@ def test_a_fast_node_is_not_confused_by_the_wrap_of_seq(node, lost):
     node.seq = (node.seq + lost) % 256
     outcomes = [sparkplug.receive(*message, 0) for message in values(node, *range(1, 301))]
     readings = [r.value for o in outcomes for d in o.deliveries for r in d.readings]
-    assert (readings, sum(o.missed for o in outcomes)) == (list(range(1, 301)), lost)
+    assert (readings, sum(g.missed for o in outcomes for g in o.gaps)) == (
+        list(range(1, 301)),
+        lost,
+    )
 
 
 @pytest.mark.parametrize("limit", ["MAX_EARLY_BYTES", "MAX_EARLY_BYTES_IN_ALL"])

@@ -9,9 +9,9 @@ from typing import BinaryIO
 import click
 
 from agent.cli import options, service
+from agent.cli.discovery.dry_run import open_dry_run, say
 from agent.cli.discovery.starter import describe
 from agent.cli.discovery.survey import Survey
-from agent.cli.discovery.trial import open_trial, say
 from agent.config import Config
 from agent.errors import UserError
 from agent.intake import sparkplug
@@ -142,23 +142,23 @@ def _given_messages(
 
 
 def _try_in_turn(config: Config, messages: list[Message]) -> bool:
-    with open_trial(config) as trial:
+    with open_dry_run(config) as dry_run:
         for number, message in enumerate(messages, 1):
-            trial.take(message, f"message {number}: " if len(messages) > 1 else "")
-        trial.finish()
-        return trial.readings > 0
+            dry_run.take(message, f"message {number}: " if len(messages) > 1 else "")
+        dry_run.finish()
+        return dry_run.readings > 0
 
 
 def _try_live(config: Config, messages: Iterator[Message], wanted: Pattern) -> bool:
     """Show what each message becomes, and then survey the topics that gave no reading."""
     survey, understood = Survey(), set()
-    with open_trial(config) as trial:
+    with open_dry_run(config) as dry_run:
         with suppress(KeyboardInterrupt):
             for message in messages:
-                if trial.reads(message.topic) and trial.take(message, f"{message.topic}: "):
+                if dry_run.reads(message.topic) and dry_run.take(message, f"{message.topic}: "):
                     understood.add(message.topic)
                 survey.add(message)
-        trial.finish()
+        dry_run.finish()
     if not survey.topics:
         return _heard_nothing(wanted)
     survey.topics = {name: t for name, t in survey.topics.items() if name not in understood}
@@ -166,7 +166,7 @@ def _try_live(config: Config, messages: Iterator[Message], wanted: Pattern) -> b
         say("# These topics gave no reading under this configuration:")
         for line in describe(survey, wanted, None):
             say(line)
-    return trial.readings > 0
+    return dry_run.readings > 0
 
 
 def _survey(config: Config, messages: Iterator[Message], wanted: Pattern) -> bool:

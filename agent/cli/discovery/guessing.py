@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from agent.cli.discovery.survey import Item, Place, Topic
@@ -19,9 +20,7 @@ MAX_CANDIDATES_TRIED = 5
 Fields = dict[Place, list[Any]]
 
 
-def _words(text: str) -> re.Pattern[str]:
-    return re.compile(text, re.IGNORECASE)
-
+_words = partial(re.compile, flags=re.IGNORECASE)
 
 # What a name says for or against its number being a specimen's result.
 _RESULT = _words(r"strength|peak|fmax|break|burst|ultimate|life|\brm\b|\buts\b")
@@ -154,12 +153,8 @@ def _side_settings(place: Place, fields: Fields) -> list[Setting]:
     near = _neighbours(place, fields)
 
     def first(key: re.Pattern[str], suits: Callable[[Any], bool] = lambda _: True) -> str | None:
-        fitting = (
-            p
-            for p, (name, values) in near.items()
-            if key.fullmatch(name) and any(map(suits, values))
-        )
-        return next(fitting, None)
+        named = (pointer for pointer, (name, _) in near.items() if key.fullmatch(name))
+        return next((pointer for pointer in named if any(map(suits, near[pointer][1]))), None)
 
     settings = []
     if quality := first(_QUALITY_KEY, _is_good):

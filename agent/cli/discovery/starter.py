@@ -14,9 +14,8 @@ from agent.intake.sparkplug.addresses import parse_topic
 from agent.topics import Pattern
 
 MAX_TOPICS_SHOWN, MAX_FIELDS_SHOWN, MAX_SAMPLES_SHOWN, MAX_CHARTS = 50, 40, 4, 5
-CONVINCING_SCORE = (
-    3  # Beside the best topic, a chart is offered only for a field named as a result.
-)
+# Beside the best topic, a chart is offered only for a field that is named like a result.
+CONVINCING_SCORE = 3
 
 _PLAIN_YAML = re.compile(r"/[\w./~-]*|[A-Za-z][\w/-]*", re.ASCII)
 _YAML_WORDS = ("null", "true", "false", "yes", "no", "on", "off")
@@ -92,9 +91,8 @@ def _charts(guesses: list[tuple[str, Guess]], wanted: Pattern) -> Iterator[str]:
             name = f"{stem}-{len(names) + 1}"
         names.add(name)
         yield f"  {_yaml(name)}:"
-        yield from map(
-            _line, [Setting("topic", "/".join(pattern)), *_without_repeats(guess.settings)]
-        )
+        settings = [Setting("topic", "/".join(pattern)), *guess.settings]
+        yield from map(_line, {setting.key: setting for setting in settings}.values())
         yield "    # plausible: [low, high]  # Rejects sensor and typing faults."
 
 
@@ -113,10 +111,6 @@ def _pattern(topics: list[list[str]], wanted: Pattern) -> list[str]:
     for i in captures:
         levels[i] = "{rig}" if i == captures[-1] else f"{{level{i + 1}}}"
     return levels
-
-
-def _without_repeats(settings: list[Setting]) -> list[Setting]:
-    return list({setting.key: setting for setting in settings}.values())
 
 
 def _line(setting: Setting) -> str:

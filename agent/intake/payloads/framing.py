@@ -8,8 +8,7 @@ from agent.text import BYTE_ORDER_MARKS
 
 MAX_PAYLOAD_BYTES = 1 << 20
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-# Without a mark, the zero bytes of the first two characters tell (RFC 4627, section 3).
+# Without a byte order mark, the zero bytes of the first two characters tell (RFC 4627, section 3).
 _WIDE = {
     re.compile(rb"(?:[^\0]\0\0\0){2}"): "utf-32-le",
     re.compile(rb"(?:\0\0\0[^\0]){2}"): "utf-32-be",

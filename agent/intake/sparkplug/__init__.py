@@ -5,7 +5,6 @@ each device's data, or holds it until a birth explains it.
 """
 
 from agent.intake.sparkplug.addresses import check_chart, subscriptions
-from agent.intake.sparkplug.host import Sparkplug
-from agent.intake.sparkplug.outcome import Outcome
+from agent.intake.sparkplug.host import Outcome, Sparkplug
 
 __all__ = ["Outcome", "Sparkplug", "check_chart", "subscriptions"]

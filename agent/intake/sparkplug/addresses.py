@@ -19,7 +19,7 @@ _EVENTS = ("BIRTH", "DATA", "DEATH")
 _WITHOUT_EFFECT = ("id", "sequence", "timestamp", "encoding", "timezone")
 
 
-class Address(NamedTuple):
+class SenderId(NamedTuple):
     """An edge node, or one of its devices."""
 
     node: str  # "group/node"
@@ -32,7 +32,7 @@ class Address(NamedTuple):
         return f"{NAMESPACE}/{group}/N{event}/{node}"
 
 
-def parse_topic(topic: str) -> tuple[Address, str] | None:
+def parse_topic(topic: str) -> tuple[SenderId, str] | None:
     """Return the sender and BIRTH, DATA or DEATH; None for commands and all other topics."""
     levels = topic.split("/")
     if len(levels) < _LEVELS["N"] or levels[0] != NAMESPACE or not all(levels):
@@ -40,7 +40,7 @@ def parse_topic(topic: str) -> tuple[Address, str] | None:
     _, group, kind, node, *device = levels
     if _LEVELS.get(kind[0]) != len(levels) or kind[1:] not in _EVENTS:
         return None
-    return Address(f"{group}/{node}", "".join(device)), kind[1:]
+    return SenderId(f"{group}/{node}", "".join(device)), kind[1:]
 
 
 def metric_name(chart: ChartConfig) -> str:

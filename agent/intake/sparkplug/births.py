@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from agent.intake.sparkplug import wire
-from agent.intake.sparkplug.state import Aliases, Catalogue, Declared
-from agent.intake.sparkplug.values import needs_datatype
+from agent.intake.sparkplug.metric_values import needs_datatype
+from agent.intake.sparkplug.node_state import Aliases, Catalogue, Declared
 
 MAX_ALIAS_RANGES = 64
 MAX_CHARTED_ALIASES = 10_000
@@ -131,7 +131,7 @@ def _leads_to(name: str, names: Iterable[str]) -> bool:
 
 def _aliases(owners: dict[int, set[str]], charted: Iterable[str]) -> Aliases:
     names: dict[int, str] = {}
-    shared = set()  # An alias that two metrics share explains neither.
+    shared = set()  # An alias that two metrics share could mean either, so it is not used.
     for alias, owned in owners.items():
         if any(_leads_to(name, charted) for name in owned):
             if len(owned) == 1 and len(names) < MAX_CHARTED_ALIASES:

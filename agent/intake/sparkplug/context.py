@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 from agent.intake.sparkplug.births import Found
-from agent.intake.sparkplug.state import Remembered, Scalar
-from agent.intake.sparkplug.values import scalar
+from agent.intake.sparkplug.metric_values import scalar
+from agent.intake.sparkplug.node_state import Remembered, Scalar
 
 # A gateway polls a result and its flags one after the other, and so stamps them a little apart.
 SAME_SCAN_MILLISECONDS = 100

@@ -9,10 +9,10 @@ from typing import Any
 from agent.config.chart import ChartConfig
 from agent.intake.numbers import quote
 from agent.intake.sparkplug import context
-from agent.intake.sparkplug.addresses import Address
+from agent.intake.sparkplug.addresses import SenderId
 from agent.intake.sparkplug.births import Found, names_in
-from agent.intake.sparkplug.state import Catalogue
-from agent.intake.sparkplug.target import Target
+from agent.intake.sparkplug.chart_input import ChartInput
+from agent.intake.sparkplug.node_state import Catalogue
 from agent.readings import Delivery, Reason, Rejection
 
 MAX_NAMES_COMPARED = 1000
@@ -20,10 +20,10 @@ MAX_LENGTH_COMPARED = 256
 
 
 class Feed:
-    def __init__(self, address: Address, charts: Mapping[str, ChartConfig]) -> None:
+    def __init__(self, address: SenderId, charts: Mapping[str, ChartConfig]) -> None:
         self._topic = address.topic("DATA")
         self._targets = [
-            Target(name, chart, rig)
+            ChartInput(name, chart, rig)
             for name, chart in charts.items()
             if (rig := chart.pattern.stream(self._topic)) is not None
         ]

@@ -3,17 +3,16 @@
 from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.config.chart import ChartConfig
 from agent.intake.numbers import Refused
-from agent.intake.sparkplug import reorder, state, wire
-from agent.intake.sparkplug.addresses import Address, parse_topic, subscriptions
+from agent.intake.sparkplug import node_state, reorder, wire
+from agent.intake.sparkplug.addresses import SenderId, parse_topic, subscriptions
 from agent.intake.sparkplug.feed import Feed
-from agent.intake.sparkplug.outcome import Gap, Outcome
+from agent.intake.sparkplug.node_state import Early, Node, Source
 from agent.intake.sparkplug.senders import Senders, patience
-from agent.intake.sparkplug.state import Early, Node, Source
-from agent.readings import Reason, Rejection
+from agent.readings import Delivery, Reason, Rejection
 from agent.topics import intersect
 
 MAX_SENDERS = 100_000  # Nodes and charted devices.
@@ -26,6 +25,19 @@ RESTART_GRACE_SECONDS = 60
 _TOO_MANY = Rejection(
     Reason.TOO_MANY_STREAMS, f"over {MAX_SENDERS} Sparkplug nodes and devices; narrow the topic"
 )
+
+
+class SeqGap(NamedTuple):
+    topic: str  # Of the first message after the gap.
+    missed: int
+
+
+class Outcome(NamedTuple):
+    """What a message, or the passing of time, gives the agent to do."""
+
+    deliveries: list[Delivery]  # Also from earlier messages, which had to wait.
+    requests: list[tuple[str, bytes]]  # Topic and payload, to publish at QoS 0, not retained.
+    gaps: list[SeqGap]
 
 
 class Sparkplug:
@@ -80,27 +92,16 @@ class Sparkplug:
             self._in_turn(address, event, payload, message, now, out)
         return out
 
-    def is_due(self, now: float) -> bool:
-        """Whether `expire` has work to do."""
-        if self._started is None:
-            self._started = now
-        waiting = self._reordering | self._senders.holding
-        return any(
-            self._has_overdue_early(key, now)
-            or self._has_overdue_held(key, now)
-            or (key in self._senders.holding and self._may_ask(key, REBIRTH_SECONDS, now))
-            for key in waiting
-        )
-
     def expire(self, now: float) -> Outcome:
         """Stop waiting for messages and births that are overdue. Call it about once a second."""
         out = Outcome([], [], [])
-        if not self.is_due(now):
-            return out
+        if self._started is None:
+            self._started = now
         for key in sorted(self._reordering):
             self._release(key, partial(self._is_overdue, key, now), now, out)
         for key in sorted(self._senders.holding):
-            if self._has_overdue_held(key, now):
+            oldest = {held.device: held for held in reversed(self._nodes[key].held)}
+            if any(self._is_over(now, held.since, patience(held)) for held in oldest.values()):
                 self._changed[key] = self._nodes[key]
                 out.deliveries.extend(self._senders.expire(key, partial(self._is_over, now)))
             if key in self._senders.holding:
@@ -109,7 +110,7 @@ class Sparkplug:
 
     def take_changes(self) -> dict[str, str]:
         changed, self._changed = self._changed, {}
-        return {key: state.dump(node) for key, node in changed.items()}
+        return {key: node_state.dump(node) for key, node in changed.items()}
 
     def online(self) -> dict[tuple[str, str], bool]:
         """By chart and rig. A rig that several devices feed is online while any of them is."""
@@ -117,16 +118,16 @@ class Sparkplug:
             self._online = {}
             for key, node in self._nodes.items():
                 for device, source in node.sources.items():
-                    for rig in self._feed(Address(key, device)).rigs(source.catalogue):
+                    for rig in self._feed(SenderId(key, device)).rigs(source.catalogue):
                         self._online[rig] = source.online or self._online.get(rig, False)
         return self._online
 
     def _restore(self, key: str, saved: str) -> None:
         """Keep only what still holds for today's charts."""
         followed = self._reorder_timeout(key) is not None
-        node = state.load(saved) if followed else Node()
+        node = node_state.load(saved) if followed else Node()
         for device, source in list(node.sources.items()):
-            feed = self._feed(Address(key, device))
+            feed = self._feed(SenderId(key, device))
             if not feed.sought:
                 del node.sources[device]
             elif source.catalogue and not (
@@ -139,16 +140,16 @@ class Sparkplug:
         node.held = [held for held in node.held if held.device in node.sources]
         if followed:
             self._nodes[key] = node
-        if state.dump(node) != saved:
+        if node_state.dump(node) != saved:
             self._changed[key] = node
 
     def _longest_timeout(self, key: str) -> float | None:
         """The longest `reorder_timeout` among the charts that follow a node; None if none does."""
-        topic = Address(key, "").topic("DATA")
+        topic = SenderId(key, "").topic("DATA")
         timeouts = (timeout for followed, timeout in self._timeouts if intersect(followed, topic))
         return max(timeouts, default=None)
 
-    def _admit(self, address: Address) -> bool:
+    def _admit(self, address: SenderId) -> bool:
         """Make room for the node, and for the sender if it is charted."""
         node = self._nodes.get(address.node)
         new_node = node is None
@@ -165,7 +166,7 @@ class Sparkplug:
         return True
 
     def _in_turn(
-        self, address: Address, event: str, payload: bytes, message: Any, now: float, out: Outcome
+        self, address: SenderId, event: str, payload: bytes, message: Any, now: float, out: Outcome
     ) -> None:
         """Apply a message now if its turn has come, and otherwise put it in the node's queue."""
         key, node = address.node, self._nodes[address.node]
@@ -186,7 +187,7 @@ class Sparkplug:
         self._release(key, lambda other: full or self._is_overdue(key, now, other), now, out)
 
     def _node_birth(
-        self, address: Address, payload: bytes, message: Any, now: float, out: Outcome
+        self, address: SenderId, payload: bytes, message: Any, now: float, out: Outcome
     ) -> None:
         key, node = address.node, self._nodes[address.node]
         born = wire.seq_of(message), message.timestamp
@@ -214,7 +215,7 @@ class Sparkplug:
         for early in reorder.release(node, overdue):
             self._changed[key] = node
             self._early_bytes -= early.size
-            address = Address(key, early.device)
+            address = SenderId(key, early.device)
             if payload := b64decode(early.payload):
                 self._apply(address, early.event, payload, wire.decode(payload), now, out)
             else:
@@ -224,7 +225,7 @@ class Sparkplug:
         (self._reordering.add if node.early else self._reordering.discard)(key)
 
     def _apply(
-        self, address: Address, event: str, payload: bytes, message: Any, now: float, out: Outcome
+        self, address: SenderId, event: str, payload: bytes, message: Any, now: float, out: Outcome
     ) -> None:
         node = self._nodes[address.node]
         if event != "DATA":
@@ -250,20 +251,20 @@ class Sparkplug:
                 self._ask(address.node, REBIRTH_SECONDS, now, out)
 
     def _advance(
-        self, address: Address, event: str, seq: int | None, time: int, out: Outcome
+        self, address: SenderId, event: str, seq: int | None, time: int, out: Outcome
     ) -> bool:
         """Count the messages lost before this one, and return whether it is a new one."""
         node = self._nodes[address.node]
         missed = node.advance(seq, time)
         if missed:
-            out.gaps.append(Gap(address.topic(event), missed))
-            node.bd_seq = None  # The gap may have held a birth, or a change of part.
+            out.gaps.append(SeqGap(address.topic(event), missed))
+            node.bd_seq = None  # A lost message may have been a birth, or a change of part.
             for source in node.sources.values():
                 source.doubt()
         return missed is not None
 
     def _unreadable(
-        self, address: Address, event: str, why: Rejection, now: float, out: Outcome
+        self, address: SenderId, event: str, why: Rejection, now: float, out: Outcome
     ) -> None:
         node = self._nodes[address.node]
         source = node.sources.get(address.device)
@@ -280,7 +281,7 @@ class Sparkplug:
     def _end(self, key: str, devices: Iterable[str], out: Outcome) -> None:
         for device in devices:
             if device in self._nodes[key].sources:
-                out.deliveries.extend(self._senders.death(Address(key, device)))
+                out.deliveries.extend(self._senders.death(SenderId(key, device)))
 
     def _is_over(self, now: float, since: float, seconds: float) -> bool:
         """Whether a wait is over. After a restart, the broker first gets time to deliver."""
@@ -291,18 +292,8 @@ class Sparkplug:
     def _is_overdue(self, key: str, now: float, early: Early) -> bool:
         return self._is_over(now, early.since, self._reorder_timeout(key) or 0)
 
-    def _has_overdue_early(self, key: str, now: float) -> bool:
-        return any(self._is_overdue(key, now, early) for early in self._nodes[key].early)
-
-    def _has_overdue_held(self, key: str, now: float) -> bool:
-        oldest = {held.device: held for held in reversed(self._nodes[key].held)}
-        return any(self._is_over(now, held.since, patience(held)) for held in oldest.values())
-
-    def _may_ask(self, key: str, interval: float, now: float) -> bool:
-        asked = self._asked.get(key)
-        return asked is None or abs(now - asked) >= interval
-
     def _ask(self, key: str, interval: float, now: float, out: Outcome) -> None:
-        if self._may_ask(key, interval, now):
+        """Ask a node for a rebirth, unless it was asked within the last `interval` seconds."""
+        if key not in self._asked or abs(now - self._asked[key]) >= interval:
             self._asked[key] = now
-            out.requests.append((Address(key, "").topic("CMD"), wire.rebirth_request(now)))
+            out.requests.append((SenderId(key, "").topic("CMD"), wire.rebirth_request(now)))

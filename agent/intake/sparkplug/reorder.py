@@ -6,7 +6,7 @@ Application Message Ordering) has a host wait a while before it takes a gap for 
 
 from collections.abc import Callable, Iterator
 
-from agent.intake.sparkplug.state import SEQ_MODULUS, Early, Node
+from agent.intake.sparkplug.node_state import SEQ_MODULUS, Early, Node
 
 MAX_EARLY_MESSAGES = SEQ_MODULUS // 2  # For one node. With more, the wrap of seq hides the order.
 MAX_EARLY_BYTES = 8 << 20  # For one node; room for its largest birth.

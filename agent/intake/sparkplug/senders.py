@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from agent.intake.sparkplug import context, wire
-from agent.intake.sparkplug.addresses import Address
+from agent.intake.sparkplug.addresses import SenderId
 from agent.intake.sparkplug.births import Found, identify, read_birth
 from agent.intake.sparkplug.feed import Feed
-from agent.intake.sparkplug.state import Catalogue, Held, Node, Source
+from agent.intake.sparkplug.node_state import Catalogue, Held, Node, Source
 from agent.readings import Delivery, Reason, Rejection
 
 HOLD_SECONDS = 600
@@ -23,12 +23,12 @@ _NO_BIRTH = "no birth came; check that the agent may publish to the node's NCMD 
 class Senders:
     """Each method returns the deliveries that it makes possible."""
 
-    def __init__(self, nodes: Mapping[str, Node], feed: Callable[[Address], Feed]) -> None:
+    def __init__(self, nodes: Mapping[str, Node], feed: Callable[[SenderId], Feed]) -> None:
         self._nodes, self._feed = nodes, feed
         self.holding = {key for key, node in nodes.items() if node.held}
         self._held_bytes = sum(held.size for node in nodes.values() for held in node.held)
 
-    def birth(self, address: Address, message: Any) -> list[Delivery]:
+    def birth(self, address: SenderId, message: Any) -> list[Delivery]:
         feed, source = self._feed(address), self._source(address)
         catalogue = read_birth(message, feed.sought)
         earlier = source.catalogue
@@ -55,7 +55,7 @@ class Senders:
         context.remember_birth(reports, source.remembered)
         return deliveries
 
-    def death(self, address: Address) -> list[Delivery]:
+    def death(self, address: SenderId) -> list[Delivery]:
         # The next birth opens a new session, in which the aliases may mean something else.
         deliveries = self._read_all_held(address, "its sender died before a birth came")
         self._source(address).online = False
@@ -63,9 +63,9 @@ class Senders:
         return deliveries
 
     def data(
-        self, address: Address, payload: bytes, message: Any, old: bool, now: float
+        self, address: SenderId, payload: bytes, message: Any, old: bool, now: float
     ) -> tuple[list[Delivery], bool]:
-        """Also return whether a birth is wanted."""
+        """Read a data message, or hold it. Also return whether a birth is wanted."""
         feed, source = self._feed(address), self._source(address)
         if not (source.online or old):  # It is back, so its birth was missed.
             source.catalogue = None
@@ -95,7 +95,7 @@ class Senders:
         """Read, without a birth, the messages whose wait `is_over(since, seconds)`."""
         deliveries = []
         for device in dict.fromkeys(held.device for held in self._nodes[key].held):
-            address = Address(key, device)
+            address = SenderId(key, device)
             for held in self._held(address):
                 found, unexplained = self._identify(address, held)
                 needed = self._lacking(address, found)
@@ -105,16 +105,20 @@ class Senders:
                 context.settle(needed, self._source(address).remembered)
         return deliveries
 
-    def _source(self, address: Address) -> Source:
+    def _source(self, address: SenderId) -> Source:
         return self._nodes[address.node].sources[address.device]
 
-    def _held(self, address: Address) -> list[Held]:
+    def _held(self, address: SenderId) -> list[Held]:
         return [held for held in self._nodes[address.node].held if held.device == address.device]
 
     def _identify(
-        self, address: Address, held: Held, earlier: Catalogue | None = None
+        self, address: SenderId, held: Held, earlier: Catalogue | None = None
     ) -> tuple[list[Found], list[int]]:
-        """A message that the `earlier` birth explains waited only for a value, not for aliases."""
+        """Find the metrics of a held message.
+
+        If the `earlier` birth explains them all, its aliases are the right ones: the message was
+        held only because another metric's value, such as the part, was in doubt.
+        """
         message, sought = wire.decode(b64decode(held.payload)), self._feed(address).sought
         if earlier:
             found, unexplained = identify(message, held.positions, earlier, sought)
@@ -122,7 +126,7 @@ class Senders:
                 return found, []
         return identify(message, held.positions, self._source(address).catalogue, sought)
 
-    def _lacking(self, address: Address, found: list[Found]) -> dict[str, bool]:
+    def _lacking(self, address: SenderId, found: list[Found]) -> dict[str, bool]:
         """The metrics of which only a birth can give the value for these readings.
 
         With each, whether the readings would be rejected without it.
@@ -137,7 +141,7 @@ class Senders:
                 lacking[name] = vital and remembered is None
         return lacking
 
-    def _hold(self, address: Address, held: Held) -> list[Delivery]:
+    def _hold(self, address: SenderId, held: Held) -> list[Delivery]:
         waiting = self._nodes[address.node].held
         waiting.append(held)
         self.holding.add(address.node)
@@ -153,11 +157,11 @@ class Senders:
             return self._read_all_held(address, why)
         return self._read_held(address, held, why)
 
-    def _read_all_held(self, address: Address, why: str) -> list[Delivery]:
+    def _read_all_held(self, address: SenderId, why: str) -> list[Delivery]:
         return [d for held in self._held(address) for d in self._read_held(address, held, why)]
 
     def _read_held(
-        self, address: Address, held: Held, why: str, earlier: Catalogue | None = None
+        self, address: SenderId, held: Held, why: str, earlier: Catalogue | None = None
     ) -> list[Delivery]:
         """Stop holding a message. If some of it still cannot be read, `why` is the reason."""
         node = self._nodes[address.node]
@@ -170,7 +174,7 @@ class Senders:
         deliveries = self._feed(address).read(b64decode(held.payload), found, memory)
         return deliveries + self._give_up(address, why) if unexplained else deliveries
 
-    def _give_up(self, address: Address, why: str) -> list[Delivery]:
+    def _give_up(self, address: SenderId, why: str) -> list[Delivery]:
         rejection = Rejection(Reason.UNKNOWN_ALIAS, f"a metric's alias or type is unknown: {why}")
         return self._feed(address).reject(rejection, self._source(address).catalogue)
 

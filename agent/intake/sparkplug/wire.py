@@ -5,7 +5,7 @@ from typing import Any
 
 from agent.errors import UserError
 from agent.intake.numbers import Refused
-from agent.intake.sparkplug.state import SEQ_MODULUS
+from agent.intake.sparkplug.node_state import SEQ_MODULUS
 from agent.readings import Reason
 
 # A birth lists every tag of a gateway, so these are above the limits for other payloads.

@@ -23,15 +23,15 @@ LONGER_THAN_ANY_WAIT = 86_400.0
 
 
 @contextmanager
-def open_trial(config: Config) -> Iterator["Trial"]:
+def open_dry_run(config: Config) -> Iterator["DryRun"]:
     with (
         TemporaryDirectory(prefix="weibull-check-") as folder,
         closing(Store(Path(folder) / "check.db")) as store,
     ):
-        yield Trial(MessageProcessor(store, config), config)
+        yield DryRun(MessageProcessor(store, config), config)
 
 
-class Trial:
+class DryRun:
     """Prints each message's readings as JSON, and all else on standard error. Publishes nothing."""
 
     def __init__(self, processor: MessageProcessor, config: Config) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from agent.intake.numbers import PADDING, Refused
 from agent.intake.payloads.documents import MAX_READINGS, too_many_readings
 from agent.intake.sparkplug import wire
-from agent.intake.sparkplug.state import Declared, Scalar
+from agent.intake.sparkplug.node_state import Declared, Scalar
 from agent.intake.specimens import MAX_FIELD_LENGTH
 from agent.intake.timestamps import parse_timestamp
 from agent.readings import Reason

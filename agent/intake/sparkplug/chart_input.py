@@ -9,12 +9,12 @@ from agent.intake.payloads.documents import MAX_READINGS, too_many_readings
 from agent.intake.sparkplug.addresses import describing_metrics, metric_name, named_by
 from agent.intake.sparkplug.births import Found
 from agent.intake.sparkplug.context import Context
-from agent.intake.sparkplug.state import Scalar
-from agent.intake.sparkplug.values import measurements, seconds
+from agent.intake.sparkplug.metric_values import measurements, seconds
+from agent.intake.sparkplug.node_state import Scalar
 from agent.readings import Delivery, Reason, Rejection
 
 
-class Target:
+class ChartInput:
     """One chart, as one node or device feeds it."""
 
     def __init__(self, name: str, chart: ChartConfig, rig: str) -> None:
@@ -23,7 +23,8 @@ class Target:
         keys = describing_metrics(chart)
         self._named = dict(keys)
         self.describing = sorted({metric for _, metric in keys})
-        # Without one of these, a reading's stream or meaning is not known.
+        # Without one of these, a reading's stream or meaning is not known. A lot is not among
+        # them, nor is `censored: /censored`, which only spells out the default.
         self.vital = {
             metric for key, metric in keys if key != "lot" and (key, metric) != ("censored",) * 2
         }
@@ -88,11 +89,8 @@ class Target:
     def _is_run_out(self, context: Context) -> bool:
         if name := self._named.get("failed"):
             return parse_failed(self._value(context, name))
-        if name := self._named.get("censored"):
-            if name not in self.vital and name not in context:
-                return False
-            return parse_flag(self._value(context, name))
-        return False
+        name = self._named.get("censored", "")
+        return (name in self.vital or name in context) and parse_flag(self._value(context, name))
 
     def _lot(self, context: Context, into: Delivery) -> str | None:
         lot = context.get(self._named["lot"]) if "lot" in self._named else None
