@@ -19,7 +19,7 @@ _MOST, _LEAST = 1100, 600
 _WIDEST = 100  # Readings that are added at once
 _WINDOW = 50
 # What is learnt of the process is reviewed when the readings have grown by this factor.
-_REVIEW_GROWTH = 3
+_REVIEW_GROWTH = 4
 # The figures are worked out again when the readings behind them have grown by this part, or by this
 # many; and when the mean of the latest few is this many errors off.
 _JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.15, 200, 10, 2.5

@@ -22,16 +22,18 @@ _ORDERS = SKEWS**-2.0  # k
 _POWERS = np.sign(SKEWS) * np.sqrt(polygamma(1, _ORDERS))  # b·σ
 
 # The posterior is used through a fixed, evenly spread set of draws, so results never vary.
-DRAWS = 2048
+DRAWS = 1024
 EVEN = (np.arange(0.5, DRAWS) * np.array([1 / DRAWS, *np.sqrt([2, 3, 7, 11, 19])])[:, None]) % 1
 NORMAL = ndtri(EVEN)
 
 _GRID = np.linspace(-1, 1, 21)
 _MOST_PASSES, _MOST_STEPS = 10, 20
+# What is this much less likely than the best, in logarithms, need not be found exactly.
+_HOPELESS = 15
 # Stands for the failures of a sample that has none, as in Jeffreys' prior for a count.
 _LEAST_ORDER = 0.5
 # A cell that is narrower than this, in standard deviations, counts as one value.
-_NARROW = 0.4
+_NARROW = 0.5
 # Below this, rounding spoils the chance of a cell.
 _LEAST_CHANCE = 1e-12
 
@@ -91,9 +93,8 @@ class Posterior(NamedTuple):
         mean = (normalised(self.log_weight, 1) * self.log_sigma).sum(axis=1)
         return Scatter(normalised(self.log_weight).sum(axis=1), mean, doubt)
 
-    def draws(self, skews: int | None = None) -> Draws:
-        """Draw from the first `skews` rows, or from all."""
-        nodes = normalised(self.log_weight[:skews]).cumsum().searchsorted(EVEN[0])
+    def draws(self) -> Draws:
+        nodes = normalised(self.log_weight).cumsum().searchsorted(EVEN[0])
         skew, order = nodes // self.order.shape[1], self.order.take(nodes)
         power = _POWERS[skew] * np.exp(-self.log_sigma.take(nodes))
         return Draws(skew, power, self.log_scale.take(nodes) - log_gamma_ratios(order) / power)
@@ -107,19 +108,18 @@ def log_gamma_ratios(order: Floats) -> Floats:
 def fit(cells: Cells, prior: Scatter) -> Posterior:
     """Move and scale each skew's grid of ln σ until it holds the posterior and resolves it."""
     failures = cells.failures.sum()
-    own = log(rough_sigma(cells)) if failures > 1 else prior.log_sigma[0]
-    centre = np.full((len(prior.skews), 1), own)
-    reach = np.full_like(centre, 6 / sqrt(max(failures, 1) + prior.doubt**-2 / 2))
+    centre = np.full((len(prior.skews), 1), log(rough_sigma(cells)))
+    reach = np.full_like(centre, 6 / sqrt(max(failures, 1)))
     for _ in range(_MOST_PASSES):
         found = likelihood(cells, centre + reach * _GRID)
         found.log_weight[:] += prior.log_density(found.log_sigma) + np.log(reach)
-        weights = normalised(found.log_weight, 1)
+        weights, peaks = normalised(found.log_weight, 1), found.log_weight.max(axis=1)
         cut_off = weights[:, :1] + weights[:, -1:] > 0.005
-        coarse = weights.max(axis=1, keepdims=True) > 0.4
-        if not (cut_off | coarse).any():
+        coarse = weights.max(axis=1, keepdims=True) > 0.45
+        if not (cut_off | coarse)[peaks > peaks.max() - _HOPELESS].any():
             break
         centre = (weights * found.log_sigma).sum(axis=1, keepdims=True)
-        reach = np.minimum(reach * np.where(cut_off, 2.0, np.where(coarse, 0.35, 1)), 12)
+        reach = np.minimum(reach * np.where(cut_off, 2.0, np.where(coarse, 0.4, 1)), 12)
     return found
 
 
@@ -172,21 +172,20 @@ def _climb(
         step = np.clip(slope / curvature, -2, 2)
         height = order * t - mass + np.log(np.abs(chance)) @ counts + slope * step / 2
         t = t + step
-        # A node that is far less likely than its skew's best need not be found exactly.
-        rise = slope * step
-        if (
-            rise < 0.01 + np.maximum(height.max(axis=1, keepdims=True) - height - 30, 0) / 20
-        ).all():
+        hopeless = height + 2 * slope * step < height.max(axis=1, keepdims=True) - _HOPELESS
+        if ((slope * step < 0.05) | hopeless).all():
             break
     return t, height, curvature
 
 
 def rough_sigma(cells: Cells) -> float:
-    """Return the standard deviation of the cells' ln x, or the width of the only one."""
-    if len(cells.logs) == 1:
-        return float(np.clip(cells.high[0] - cells.low[0], 1e-4, 1))
-    shares = cells.counts / cells.counts.sum()
-    return max(sqrt(shares @ (cells.logs - shares @ cells.logs) ** 2), 1e-9)
+    """Guess σ from the failures. Run-outs hide up to a quarter of it."""
+    failures = cells.failures
+    if np.count_nonzero(failures) < 2:
+        return float(np.clip(max(np.ptp(cells.logs), cells.high[0] - cells.low[0]), 1e-4, 1))
+    shares = failures / failures.sum()
+    deviation = sqrt(shares @ (cells.logs - shares @ cells.logs) ** 2)
+    return float(max(deviation, 1e-9) * (1.28 - 0.28 * failures.sum() / cells.counts.sum()))
 
 
 def log_student(values: Floats) -> Floats:

@@ -92,7 +92,7 @@ class Estimate:
         self.posterior = family.fit(readings, prior if skewed else prior.weibull())
         is_weibull = family.normalised(self.posterior.log_weight)[family.WEIBULL].sum() > 0.5
         self.fit: Fit = "weibull" if is_weibull else "skewed"
-        self.body = self.draws = self.posterior.draws(1 if is_weibull else None)
+        self.body = self.draws = self.posterior.draws()
         self._own = self.body.log_quantile(self._share)
         self._of_tail = 0.0  # The weight of the lowest readings against the fit to all
         self._counted_from = _COUNTED
@@ -129,7 +129,7 @@ class Estimate:
 
     def value_at(self, shares: Floats) -> Floats:
         """Return the fitted curve. A tail fit goes through the readings, down to the lowest few."""
-        few = self.draws.thinned(15)
+        few = self.draws.thinned(7)
         logs = np.array([middle(few.log_quantile(share)) for share in shares])
         if self.fit == "tail":
             steps = self.cells.steps()
@@ -151,7 +151,7 @@ class Estimate:
         logs = tail.log_quantile(self._share)
         # Hausman's test: the two estimates share the error of the better one.
         error = sqrt(max(logs.var() - self._own.var(), logs.var() / 3))
-        fitted = self.body.thinned(65).share_below(steps.logs[: last + 1, None])
+        fitted = self.body.thinned(33).share_below(steps.logs[: last + 1, None])
         expected = steps.failures[: last + 1] * fitted / steps.shares[: last + 1]
         if excess(steps.failures[: last + 1], expected).max() > _TOO_MANY:
             # A few very weak parts would bend any curve, but they count only as a few.
