@@ -60,6 +60,7 @@ class JudgingKeys(Section):
     spec_confidence: Annotated[float, Field(gt=0.5, lt=1)] = 0.95
     spec_only: bool = False
     minimum: Positive | None = None
+    maximum: Positive | None = None
 
 
 class Override(JudgingKeys):
@@ -99,6 +100,8 @@ class ChartConfig(JudgingKeys, SourceConfig):
             raise ValueError(
                 f"order: {self.order} needs the key {self.order}, a pointer to that field"
             )
+        if self.minimum and self.maximum and self.minimum > self.maximum:
+            raise ValueError("minimum is above maximum, so every specimen would raise an alarm")
         if self.spec_only and self.spec_limit is None:
             raise ValueError("spec_only needs a spec_limit")
         if self.training_readings > MAX_TRAINING_READINGS:

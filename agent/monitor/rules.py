@@ -111,6 +111,11 @@ _TABLE = (
         512,
         Bound("minimum", "below", "The least that any one specimen may show."),
     ),
+    _bounded(
+        "above_maximum",
+        1024,
+        Bound("maximum", "above", "The most that any one specimen may show."),
+    ),
     Rule(
         "spec",
         SPEC,

@@ -26,6 +26,7 @@ class Settings:
     spec_confidence: float = 0.95
     spec_only: bool = False
     minimum: float | None = None
+    maximum: float | None = None
 
     @staticmethod
     def of(chart: ChartConfig) -> "Settings":

@@ -106,3 +106,55 @@ def test_spec_does_not_flap_near_the_limit(plant):
     held = [p.capability.spec_probability for p in points if p.rules]
     assert 0.05 < max(held) < 0.5
     assert min(p.capability.spec_probability for p in points if not p.rules) >= 0.05
+
+
+def test_above_maximum_mirrors_below_minimum(plant):
+    site = plant(CHART | {"minimum": 200, "maximum": 600})
+    site.send([600, {"value": 590, "censored": True}, "<700"])
+    assert site.alarms() == []
+    site.send([{"value": 600.01, "id": "S-7", "lot": "L1"}, {"value": 600, "censored": True}, 150])
+    first, second, _ = site.published("alarm")
+    assert first["message"] == (
+        "Specimen S-7 (reading 3, lot L1) failed at 600.01 N, above the maximum of 600 N."
+    )
+    assert (first["direction"], first["maximum"]) == ("deterioration", 600)
+    assert "still held at 600 N, so it is above the maximum" in second["message"]
+    site.restart()
+    site.command("acknowledge", rule="below_minimum")
+    assert site.state()["alarms"] == ["above_maximum"]
+    site.command("acknowledge")
+    assert believed(site.published("alarm")) == {}
+
+
+@pytest.mark.parametrize(("value", "rule"), [(10, "below_minimum"), (900, "above_maximum")])
+@pytest.mark.parametrize("edit", ["correct", "include"])
+def test_an_acknowledgement_does_not_cover_what_a_later_edit_brings_to_light(
+    plant, edit, value, rule
+):
+    site = plant(CHART | {"minimum": 50, "maximum": 700})
+    site.send([GOOD[:20], 30, 800])
+    site.command("acknowledge")
+    if edit == "include":
+        site.command("exclude", reading=5)
+    site.command("correct", reading=5, value=value)
+    if edit == "include":
+        assert site.state()["alarms"] == []
+        site.command("include", reading=5)
+    alarm = believed(site.published("alarm"))[rule]
+    assert (alarm["reading"], alarm["value"]) == (5, value)
+    site.command("exclude", reading=2)
+    site.restart()
+    assert site.state()["alarms"] == [rule]
+    site.command("acknowledge")
+    site.command("include", reading=2)
+    assert (site.state()["alarms"], believed(site.published("alarm"))) == ([], {})
+
+
+def test_a_weaker_specimen_is_announced_during_a_shift(plant):
+    site = plant(CHART)
+    site.send([GOOD, weibull(40, 380, 12, 1)])
+    assert "shift" in site.state()["alarms"]
+    for value in (110, 100, 90, 80, 20):
+        site.send([value, weibull(6, 380, 12, value)])
+    weak = [m["value"] for m in site.published("alarm") if m["rule"] == "weak_specimen"]
+    assert weak == [110, 100, 90, 80, 20]
