@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/docker/Dockerfile -t weibull-agent:0.1.0 .
+# From the repository's root: docker build -f deploy/docker/Dockerfile -t weibull-agent:0.3.0 .
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml README.md ./

@@ -25,7 +25,7 @@ services:
 
   agent:
     <<: *common
-    image: weibull-agent:0.1.0
+    image: weibull-agent:0.3.0
     build:
       context: ../..
       dockerfile: deploy/docker/Dockerfile

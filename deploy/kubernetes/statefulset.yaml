@@ -37,7 +37,7 @@ spec:
               app.kubernetes.io/name: weibull-agent
       containers:
         - name: agent
-          image: weibull-agent:0.1.0
+          image: weibull-agent:0.3.0
           env:
             - name: WEIBULL_CONFIG
               value: /etc/weibull-agent/agent.yaml
