@@ -114,7 +114,7 @@ class _ControlCharts:
         if len(values) <= DOTS_UP_TO_POINTS:
             plot.points(self._x, values, "dot", "trace")
         for way, (symbol, meaning) in _MARKS.items():
-            marked = [i for i, ways in enumerate(self._directions) if way in map(ways.get, rules)]
+            marked = [i for i, w in enumerate(self._directions) if way in [*map(w.get, rules)]]
             plot.points(self._x[marked], values[marked], symbol, way, meaning)
         stuck = [i for i, point in enumerate(self._points) if point.plotted.rules & STUCK]
         plot.points(self._x[stuck], values[stuck], "cross", "fault", "Stuck sensor")
