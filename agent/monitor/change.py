@@ -40,8 +40,10 @@ def is_gain(point: Point) -> bool:
 def of(point: Point, reliability: float, readings: int) -> Change:
     """Describe the change at an estimated point, given the `readings` since."""
     depth = math.log(-math.log(reliability))
-    before = _log(point.baseline_percentile) - depth / point.baseline_shape
-    since = _log(point.shifted_percentile) - depth / point.shifted_shape
+    shrinkage = min(point.baseline_shape / point.shifted_shape, 1)
+    before = _log(point.baseline_percentile) - point.correction - depth / point.baseline_shape
+    since = _log(point.shifted_percentile) - point.correction * shrinkage
+    since -= depth / point.shifted_shape
 
     root = math.sqrt(readings)
     scale = abs(since - before) * min(point.baseline_shape, point.shifted_shape) / _SCALE_ERROR

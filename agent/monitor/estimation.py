@@ -7,11 +7,11 @@ from zlib import crc32
 
 import numpy as np
 
-from agent.monitor.journal import Specimen
+from agent.monitor.journal import Past, Specimen
 from agent.monitor.rules import CONTROL_RULES, STUCK, statistical_rules
 from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Estimates, Model
-from agent.stats.design import Capability, Design, Method, Point, Prior, States
+from agent.stats.design import Capability, Design, History, Method, Point, Prior, States
 from agent.stats.diagnostics import diagnose
 from agent.stats.methods import method_for
 
@@ -76,8 +76,31 @@ def accept(model: Model, settings: Settings) -> None:
     model.before_run = None
 
 
-def adopt(model: Model, settings: Settings, history: list[Specimen]) -> None:
-    """Fill in what an earlier release did not keep, from the latest charted readings."""
+def upgrade(state: ChartState, history: Sequence[Specimen] = ()) -> None:
+    """Fill in what an earlier release did not keep, given the latest charted readings if known.
+
+    The baseline, the point on show and the active rules stay as they are.
+    """
+    _adopt(state.model, state.settings, history)
+    if state.before_trouble:
+        _adopt(state.before_trouble, state.settings, ())
+    if state.shelved:
+        _adopt(state.shelved.model, state.shelved.settings, ())
+    state.inherited = False
+
+
+def _adopt(model: Model, settings: Settings, history: Sequence[Specimen]) -> None:
+    method = _method(settings.design, _prior(model))
+
+    def adopted(estimates: Estimates, known: History | None) -> Estimates:
+        if not estimates.record:
+            return estimates
+        states = _unpack(method, [estimates])
+        method.adopt(states, known)
+        return estimates._replace(record=states.tobytes())
+
+    model.estimates = adopted(model.estimates, _arrays([history]) if history else None)
+    model.before_run = model.before_run and adopted(model.before_run, None)
 
 
 def apply_settings(model: Model, old: Settings, new: Settings) -> None:
@@ -144,12 +167,7 @@ def _update(due: list[tuple[ChartState, Subgroup]]) -> list[Estimates]:
     first = due[0][0]
     settings = first.settings
     method = _method(settings.design, _prior(first.model))
-    shape = (len(due), settings.design.subgroup_size)
-    readings = [specimen.reading for _, subgroup in due for specimen in subgroup]
-    values = np.array([r.value for r in readings], float).reshape(shape)
-    censored = np.array([r.censored for r in readings], bool).reshape(shape)
-    hashes = [0 if r.lot is None else lot_hash(r.lot) for r in readings]
-    lots = np.array(hashes, np.int64).reshape(shape)
+    values, censored, lots = _arrays([subgroup for _, subgroup in due])
 
     earlier = [state.model.estimates for state, _ in due]
     states = _unpack(method, earlier)
@@ -163,6 +181,8 @@ def _update(due: list[tuple[ChartState, Subgroup]]) -> list[Estimates]:
     for i, (before, row) in enumerate(zip(earlier, points.tolist(), strict=True)):
         point, capability = Point._make(row), capabilities[i]
         rules = statistical_rules(before.rules, point, capability, settings)
+        if isinstance(due[i][1], Past):
+            rules &= ~CONTROL_RULES
         training, findings = before.training, before.findings
         if training is not None:
             training += tuple(
@@ -176,6 +196,16 @@ def _update(due: list[tuple[ChartState, Subgroup]]) -> list[Estimates]:
             Estimates(records[i], point, capability, rules, training, findings, signalled)
         )
     return results
+
+
+def _arrays(rows: Sequence[Sequence[Specimen]]) -> History:
+    readings = [specimen.reading for row in rows for specimen in row]
+    columns = (
+        np.array([r.value for r in readings], float),
+        np.array([r.censored for r in readings], bool),
+        np.array([0 if r.lot is None else lot_hash(r.lot) for r in readings], np.int64),
+    )
+    return History._make(column.reshape(len(rows), -1) for column in columns)
 
 
 def _judge(method: Method, states: States, settings: Settings) -> list[Capability]:

@@ -67,6 +67,8 @@ def play(journals: Sequence[tuple[ChartState, Iterable[Entry]]]) -> Iterator[tup
 
 def _walk(state: ChartState, entries: Iterable[Entry]) -> Iterator[Step]:
     """Yield one journal's steps. `play` charts each full subgroup before it asks for more."""
+    if state.inherited:
+        estimation.upgrade(state)
     for entry in entries:
         if isinstance(entry, list):
             yield from _take_readings(state, entry)

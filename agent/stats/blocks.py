@@ -1,6 +1,6 @@
-"""Work through many streams a block at a time, so that temporary arrays stay small."""
+"""Working on some of the streams of a call: a bounded number at a time, or those picked out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 _MAX_ROWS, _MAX_READINGS = 256, 4096
 
+Rows = NDArray[np.intp] | slice
 Result = TypeVar("Result", bound=np.generic)
 
 
@@ -24,3 +25,26 @@ def by_blocks(
         return work(*arrays)
     starts = range(0, len(arrays[0]), rows)
     return np.concatenate([work(*(array[at : at + rows] for array in arrays)) for at in starts])
+
+
+def some_rows(
+    records: NDArray[np.void], wanted: NDArray[np.bool_]
+) -> Iterator[tuple[Rows, NDArray[np.void]]]:
+    """Run a loop's body once on the `wanted` records, if there are any, and keep what it changes.
+
+    for rows, part in some_rows(states, in_alarm):
+        part["count"] += sizes[rows]
+    """
+    count = np.count_nonzero(wanted)
+    if count == len(records) > 0:
+        yield slice(None), records
+    elif count:
+        rows = wanted.nonzero()[0]
+        part = as_bytes(records)[rows]
+        yield rows, part.view(records.dtype)
+        as_bytes(records)[rows] = part
+
+
+def as_bytes(records: NDArray[np.void]) -> NDArray[np.void]:
+    """Return a view without fields, which numpy copies many times faster."""
+    return records.view(np.dtype((np.void, records.itemsize)))

@@ -1,51 +1,38 @@
-"""`method: continuous`: new readings are judged against a baseline that learns in calm spells."""
+"""`method: continuous`: new readings are judged against a baseline that learns in calm spells.
+
+Each subgroup goes through the same steps: the shift rule judges it, the point is plotted from the
+readings since the last change, the limits are checked, and the baseline learns if all is calm.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
-from agent.stats import baseline, dating, learning, points, recursion, shiftrule, tail
-from agent.stats.blocks import by_blocks, rows_for
-from agent.stats.capability import capability
+from agent.stats import baseline, dating, learning, points, recent, recursion, window
+from agent.stats.blocks import by_blocks, rows_for, some_rows
 from agent.stats.design import (
     POINT,
     SHIFT,
-    Capability,
     Design,
     Flags,
     Floats,
+    History,
     Lots,
     Points,
     States,
     record,
 )
+from agent.stats.evidence import Evidence
+from agent.stats.filters import Block
 from agent.stats.limits import Limits
 from agent.stats.posterior import from_log
-from agent.stats.recent import Recent, Rows
-from agent.stats.shifts import Shifts
-from agent.stats.window import Window
+from agent.stats.shift import SHIFT_RULE, VERDICT, ShiftRule, Verdicts
 
-# The part of alpha that healthy specimens below `weak_limit` take.
-WEAK_ALPHA_SHARE = 0.04
-# Under `variation: learn`, a lone weak specimen is raised to this share of the baseline.
-# The rules for specimens and for the tail deal with it, so it need not pass for a shift.
-_LONE_SHARE, _LONE_AMONG = 0.008, 5
-# What has been learnt of the lots reaches the limits with each new baseline, and this often.
-_REVIEW_SUBGROUPS, _ALARM_REVIEW_SUBGROUPS = 32, 4
-# The first readings all count as low, since a baseline of so few cannot say which are.
-_FIRST_READINGS = 20
-# While a recovery has earned this much, the window no longer describes the shift.
-_PLAIN_RECOVERY = 3.0
-
-# The baseline's ln x for: `weak_limit`; `_LONE_SHARE`; a low reading; the tail's tested shares.
-_WEAK, _LONE, _LOW, _TESTED = 0, 1, 2, slice(3, None)
-
-_LOTS_SEEN = record(
-    ("share", "<f8"),
-    ("clustering", "<f8"),  # The design effect, less 1
-    ("variance", "<f8"),
-    ("span", "<f8"),
-)
+# In an alarm, the gauge of evidence stands at most this far above its threshold.
+_MOST_MARGIN = 9.0
+# x_R has clearly moved to one side of the baseline when β ln x_R has by this much.
+CLEAR_SIDE = 0.25
+_NO_READING = -1e6  # As the ln x of a run-out, this says nothing about the specimen.
 
 
 class Continuous:
@@ -53,24 +40,19 @@ class Continuous:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self._size, self._learns = design.subgroup_size, design.variation == "learn"
-        self._block = rows_for(self._size)
-        self._learner = learning.Learner(design)
-        self._recent = Recent(self._size)
-        self._shifts = Shifts(design, self._recent)
-        weak_share = WEAK_ALPHA_SHARE * design.alpha / self._size
-        self._marked = np.array([weak_share, _LONE_SHARE, tail.LOW_SHARE, *tail.TESTED_SHARES])
-        self._tested = np.log(np.log1p(-tail.TESTED_SHARES) / np.log(design.reliability))
+        self._size, self._rows = design.subgroup_size, rows_for(design.subgroup_size)
+        self._learner, self._rule = learning.Learner(design), ShiftRule(design)
+        self._bank, self._evidence = self._rule.bank, Evidence(design)
+        self._width, kept = recent.widths(self._size)
+        self._kept = kept // self._bank.size * self._bank.size  # The part that is whole blocks
         self.dtype = record(
             ("subgroups", "<i8"),
             ("memory", learning.MEMORY),
-            *self._shifts.fields,
-            *self._recent.fields,
-            ("limits_basis", "<f8", 2),  # The readings in the window and in the baseline
-            ("lots_seen", _LOTS_SEEN),  # The bank's `Summary`, as last reviewed
-            ("marks", "<f8", len(self._marked)),
-            ("marks_basis", "<f8"),  # The readings in the baseline
-            ("tail", tail.TAIL),
+            ("shift_rule", SHIFT_RULE),
+            ("recent", recent.readings_type(kept)),
+            ("before_change", recent.readings_type(self._width)),
+            ("side", "<f8"),  # In an alarm, 1 if x_R was last clearly above the baseline, or -1.
+            ("evidence", Evidence.dtype),
             ("point", POINT),
         )
 
@@ -82,308 +64,391 @@ class Continuous:
         states = np.zeros(count, self.dtype)
         states["memory"]["belief"] = recursion.start(count)
         states["point"] = points.blank(count)
-        states["marks"], states["lots_seen"]["share"] = -np.inf, np.nan
-        shiftrule.settle(states["rule"], np.arange(count), 0)
         return states
 
     def update(
         self, states: States, values: Floats, censored: Flags, lots: Lots | None = None
     ) -> Points:
-        named = () if lots is None else (lots,)
-        return by_blocks(self._update, self._block, states, values, censored, *named)
+        lots = np.zeros(values.shape, np.int64) if lots is None else lots
+        return by_blocks(self._update, self._rows, states, values, censored, lots)
 
     def retune(self, states: States, old: Design) -> Points:
-        rows = states["subgroups"].nonzero()[0]
-        if rows.size:
-            part = states[rows]
-            self._retune(part, old)
-            states[rows] = part
+        change = recursion.hazard_change(old, self.design)
+        for _, part in some_rows(states, states["subgroups"] > 0):
+            memory, point = part["memory"], part["point"]
+            trained_shape = recursion.mean_shape_of(memory["belief"])
+            shape = np.where(point["training"], trained_shape, point["shape"])
+            points.rescale(point, "percentile", change / shape)
+            points.rescale(point, "shifted_percentile", change / point["shifted_shape"])
+            self._learner.retune(memory, old)
+            self._evidence.retune(part["evidence"])
+            self._set_limits(part)
+            threshold = np.where(point["training"], np.nan, self._threshold)
+            shifted = point["signals"] & SHIFT > 0
+            point["shift_evidence"] += (threshold - point["shift_threshold"]) * shifted
+            point["shift_threshold"] = threshold
         return states["point"].copy()
 
     def resume(self, states: States) -> Points:
-        rows = states["point"]["signals"].nonzero()[0]
-        if rows.size:
-            part = states[rows]
+        for _, part in some_rows(states, states["point"]["signals"] > 0):
             point = part["point"]
-            self._recent.go_back(part)
-            self._shifts.resume(part)
-            self._review_lots(part, np.arange(len(part)))
+            self._rule.resume(part["shift_rule"])
+            recent.go_back(part["recent"], part["before_change"])
+            part["memory"]["unlearnt"] = 0
+            self._evidence.forget(part["evidence"], point["shift_readings"])
+            self._set_limits(part)
             self._plot(part)
             # A change that is older than every reading kept leaves only the baseline to show.
             shown = part["recent"]["run"] > 0
             for name in "percentile", "shape":
                 point[name] = np.where(shown, point[name], point[f"baseline_{name}"])
-            for name in "signals", "shift_evidence", "shift_age", "shift_readings":
-                point[name] = 0
-            point["shifted_percentile"] = point["shifted_shape"] = np.nan
-            self._test_tail(part, np.arange(len(part)))
-            states[rows] = part
+            _end_alarms(point)
         return states["point"].copy()
 
     def accept(self, states: States) -> Points:
-        return self.resume(states)
-
-    def judge(self, states: States, spec_limit: float) -> Floats:
-        return by_blocks(lambda block: self._judge(block, spec_limit), self._block, states)
-
-    def _update(
-        self, states: States, values: Floats, censored: Flags, lots: Lots | None = None
-    ) -> Points:
-        logs = np.log(values)
-        self._recent.add(states, logs, censored)
-        states["subgroups"] += 1
-
-        training = states["subgroups"] <= self.design.training_subgroups
-        states["point"]["training"] = training
-        count = np.count_nonzero(training)
-        if count in (0, len(states)):
-            if len(states):
-                (self._train if count else self._monitor)(states, logs, censored, lots)
-        else:
-            for rows, step in (training, self._train), (~training, self._monitor):
-                part = states[rows]
-                step(part, logs[rows], censored[rows], None if lots is None else lots[rows])
-                states[rows] = part
+        for _, part in some_rows(states, states["point"]["signals"] > 0):
+            rules, point = part["shift_rule"], part["point"]
+            before, moved = point.copy(), rules["plain"].copy()
+            for rows, alarmed in some_rows(rules, rules["on"].copy()):
+                self._rule.accept(alarmed, moved[rows])
+            self._learn(part, refit=True)
+            # A long baseline outweighs the accepted readings, and would soon alarm on them again.
+            moved |= points.still_held(point, np.zeros(len(part), bool)) > 0
+            for rows, new in some_rows(part, moved):
+                self._move_baseline(new, before[rows])
+            _end_alarms(point)
         return states["point"].copy()
 
-    def _retune(self, states: States, old: Design) -> None:
-        memory, point = states["memory"], states["point"]
-        change = recursion.hazard_change(old, self.design)
-        trained_shape = recursion.mean_shape_of(memory["belief"])
-        shape = np.where(point["training"], trained_shape, point["shape"])
-        points.rescale(point, "percentile", change / shape)
-        points.rescale(point, "shifted_percentile", change / point["shifted_shape"])
-        self._learner.retune(memory, old)
-        self._count_undated(point)
+    def adopt(self, states: States, history: History | None = None) -> None:
+        lacking = (states["shift_rule"]["filters"]["blocks"] == 0) | (history is not None)
+        for row in (lacking & self._has_filters(states)).nonzero()[0]:
+            self._adopt(states[row : row + 1], history)
 
-        shifted = point["signals"] & SHIFT > 0
-        if self._learns:
-            empty = states["bank"]["blocks"] == 0
-            self._shifts.catch_up(states, point["signals"] > 0)
-            self._review_lots(states, empty.nonzero()[0])
-            # An alarm that was raised under the narrower limits keeps them until it ends.
-            states["lots_seen"]["variance"][empty & (point["signals"] > 0)] = 0
-        states["limits_basis"] = states["marks_basis"] = 0
-        self._set_limits(states)
-        threshold = np.where(point["training"], np.nan, np.log1p(memory["alarm_level"]))
-        point["shift_evidence"] += (threshold - point["shift_threshold"]) * shifted
-        point["shift_threshold"] = threshold
+    def judge(self, states: States, spec_limit: float) -> Floats:
+        return self._evidence.capability(states["evidence"], spec_limit)
 
-    def _judge(self, states: States, spec_limit: float) -> Floats:
-        figures = np.full((len(states), len(Capability._fields)), np.nan)
-        known = states["recent"]["run"] > 0
-        reliability = self.design.reliability
-        window = self._recent.window(states, known)
-        figures[known] = capability(*window.quadrature(reliability), reliability, spec_limit)
+    @property
+    def _threshold(self) -> float:
+        return float(np.logaddexp(0, self._rule.log_threshold))
 
-        rows = states["point"]["weak_tail"].nonzero()[0]
-        if rows.size:
-            shape = states["memory"]["baseline"]["shape"][rows]
-            counted = tail.capability(states["tail"][rows], reliability, spec_limit, shape)
-            for column, worse in enumerate((np.fmin, np.fmax, np.fmin)):
-                figures[rows, column] = worse(figures[rows, column], counted[:, column])
-        return figures
+    def _update(self, states: States, values: Floats, censored: Flags, lots: Lots) -> Points:
+        recent.add(states["recent"], self._logs(values, censored), censored, lots)
+        states["subgroups"] += 1
+        training = states["subgroups"] <= self.design.training_subgroups
+        point, evidence = states["point"], states["evidence"]
+        point["training"] = training
+        self._evidence.add(evidence, values, censored, point["signals"] == 0)
+        self._evidence.describe(evidence, point)
+        for _, part in some_rows(states, training):
+            self._train(part)
+        for _, part in some_rows(states, ~training):
+            self._monitor(part)
+        return point.copy()
 
-    def _train(self, states: States, logs: Floats, censored: Flags, lots: Lots | None) -> None:
-        belief, point = states["memory"]["belief"], states["point"]
+    def _logs(self, values: Floats, censored: Flags) -> Floats:
+        """A failure that an inspection found is taken to have come halfway since the last."""
+        if gap := self.design.inspected_every:
+            values = np.where(censored, values, np.maximum(values - gap / 2, values / 2))
+        return np.log(values)
+
+    # Phase I
+
+    def _train(self, states: States) -> None:
+        memory, point, latest = states["memory"], states["point"], states["recent"]
+        logs, censored = latest["logs"][:, -self._size :], latest["censored"][:, -self._size :]
         last = states["subgroups"] == self.design.training_subgroups
-        self._learner.train(states["memory"], logs, censored, last)
+        self._learner.train(memory, logs, censored, last)
+        belief = memory["belief"]
         point["percentile"], point["shape"] = from_log(belief["log_percentile"]), belief["shape"]
-        everyone = np.ones(len(states), bool)
-        self._shifts.train(states, lots)
-        self._review_lots(states, np.arange(len(states)))
-        states["marks_basis"][last] = 0
+
+        begun = states["shift_rule"]["filters"]["blocks"] > 0
+        for _, part in some_rows(states, begun & self._ends_block(states)):
+            self._rule.train(part["shift_rule"], self._latest_block(part))
+        due = ~begun & self._has_filters(states)
+        for subgroups in np.unique(states["subgroups"][due]):
+            for _, part in some_rows(states, due & (states["subgroups"] == subgroups)):
+                self._start_filters(part, part["recent"], subgroups * self._size, self._bank.size)
         self._set_limits(states)
 
-        first = (states["subgroups"] - 1) * self._size < _FIRST_READINGS
-        low = (first[:, None] | (logs < states["marks"][:, _LOW, None])) & ~censored
-        tail.add(states["tail"], logs, low, everyone)
-        self._test_tail(states, last.nonzero()[0])
+    def _has_filters(self, states: States) -> Flags:
+        """The filters need a fair β, so they begin as late as the readings kept allow."""
+        return states["subgroups"] >= min(self.design.training_subgroups, self._kept // self._size)
 
-    def _monitor(self, states: States, logs: Floats, censored: Flags, lots: Lots | None) -> None:
+    def _start_filters(self, states: States, readings: States, count: int, least: int) -> None:
+        """Teach new filters the last `count` readings, made up to the `least` from the baseline."""
+        first, *rest = self._blocks(states, readings, count, least)
+        states["shift_rule"] = self._rule.start(first)
+        for block in first, *rest:
+            self._rule.train(states["shift_rule"], block)
+
+    # Monitoring
+
+    def _monitor(self, states: States) -> None:
         point, memory = states["point"], states["memory"]
-        held = point["signals"].copy()
-        was_shifted, in_alarm = (held & SHIFT) > 0, np.count_nonzero(held)
-        if in_alarm:
-            self._count_undated(point)
-            point["shift_readings"] += self._size * (held > 0)
-        low = (logs < states["marks"][:, _LOW, None]) & ~censored
-        any_low = np.count_nonzero(low)
-        usual = (
-            np.where(low, self._without_lone(states, logs), logs)
-            if any_low and self._learns
-            else logs
+        held, due = point["signals"].copy(), self._ends_block(states)
+        memory["unlearnt"] += self._size
+        point["shift_readings"] += self._size * (held > 0)
+        verdicts = np.zeros(len(states), VERDICT)
+        for rows, part in some_rows(states, due):
+            verdicts[rows] = self._rule.watch(part["shift_rule"], self._latest_block(part))
+        for rows, part in some_rows(states, verdicts["age"] > 0):
+            self._date_change(
+                part, verdicts["age"][rows] * self._bank.size, held[rows] & SHIFT == 0
+            )
+
+        for _, part in some_rows(
+            states, point["correction"] != states["evidence"]["baseline_offset"]
+        ):
+            self._set_limits(part)
+        self._plot(states)
+        on, margin = states["shift_rule"]["on"], states["shift_rule"]["margin"]
+        point["shift_threshold"], point["absorbed"] = self._threshold, verdicts["absorbed"]
+        log_odds = self._rule.log_threshold + np.minimum(margin, _MOST_MARGIN)
+        point["shift_evidence"] = np.logaddexp(0, log_odds)
+        point["signals"] = points.outside_limits(point) | SHIFT * on
+        for rows, part in some_rows(states, held | point["signals"] > 0):
+            self._follow_alarms(part, held[rows], verdicts[rows], due[rows])
+
+        # Readings wait while a change is suspected, but no longer than they are kept.
+        full = memory["unlearnt"] > self._kept - self._bank.size
+        ready = (verdicts["calm"] & learning.has_grown(memory)) | (full & due)
+        for _, part in some_rows(states, ready & (point["signals"] == 0)):
+            self._learn(part, refit=False)
+
+    def _date_change(self, states: States, guess: Floats, new: Flags) -> None:
+        """Find the reading at which the process changed, and begin the window there."""
+        latest, shape = states["recent"], states["memory"]["baseline"]["shape"]
+        found = dating.refine(
+            latest["logs"], latest["censored"], latest["run"], shape, guess, self._bank.size
         )
+        since = np.minimum(found, self._monitored(states))
+        for rows, part in some_rows(states, new):
+            self._note_onset(part, since[rows])
+        latest["run"] = np.minimum(latest["run"], since)
 
-        odds, shifted = self._shifts.test(states, usual, censored, lots, was_shifted)
-        if np.count_nonzero(raised := shifted & ~was_shifted):
-            self._learner.unlearn(memory, raised)
-        window = self._plot(states)
-        signals = points.outside_limits(point) | SHIFT * shifted
-        point["absorbed"] = False
-        if in_alarm or np.count_nonzero(signals):
-            signals = self._settle_signals(states, window, held, signals)
-        point["signals"] = signals
-        # The low readings of a fall are no tail. A gain may be the cure of one, so it counts.
-        counted = ~shifted | (point["shifted_percentile"] > point["baseline_percentile"])
-        if (rows := (raised & ~counted).nonzero()[0]).size:
-            earlier = np.maximum(point["shift_readings"][rows] - self._size, 0)
-            tail.forget(states["tail"], rows, earlier)
-        self._follow_tail(states, logs, low if any_low else None, counted)
+    def _note_onset(self, states: States, since: Floats) -> None:
+        recent.keep_window(states["recent"], states["before_change"], since)
+        states["point"]["shift_readings"], states["side"] = since, 0
 
-        quiet = (held | signals) == 0
-        self._learner.learn(memory, usual, censored, quiet, odds)
-        if self._learns:
-            due = memory["baseline"]["readings"] != states["marks_basis"]
-            due |= states["subgroups"] % _REVIEW_SUBGROUPS == 0
-            if in_alarm:
-                # During a provisional alarm the bank is still trying the change as variation.
-                due = np.where(held > 0, states["subgroups"] % _ALARM_REVIEW_SUBGROUPS == 0, due)
-                due &= (held == 0) | (states["lots_seen"]["variance"] > 0)
-            self._review_lots(states, (due & ~states["shift"]["provisional"]).nonzero()[0])
+    def _plot(self, states: States) -> None:
+        point = states["point"]
+        log_percentile, log_shape = window.estimate(*self._window(states), self.design.reliability)
+        point["shape"] = shape = np.exp(log_shape)
+        offset = states["evidence"]["window_offset"] * _shrinkage(point, shape)
+        point["percentile"] = from_log(log_percentile + offset)
 
-    def _without_lone(self, states: States, logs: Floats) -> Floats:
-        """Raise the weakest of the latest few readings as far as the next weakest, or the mark."""
-        latest = states["recent"]["logs"][:, -max(self._size, _LONE_AMONG) :]
-        floor = np.minimum(np.partition(latest, 1)[:, 1], states["marks"][:, _LONE])
-        raised: Floats = np.maximum(logs, floor[:, None])
-        return raised
-
-    def _settle_signals(self, states: States, window: Window, held: Rows, signals: Rows) -> Rows:
+    def _follow_alarms(self, states: States, held: Lots, verdicts: Verdicts, due: Flags) -> None:
         """Decide which rules hold, given those that held and those that the point breaks."""
-        point, rule = states["point"], states["rule"]
-        was_shifted, shifted = (held & SHIFT) > 0, (signals & SHIFT) > 0
-        # A window that mixes shifted and recovered readings must not raise a further rule.
-        recovering = was_shifted & shifted & (shiftrule.recovery(rule) > 0)
-        # Nor must one that straddles a change which the shift rule has not dated.
-        rows = ((signals & ~held & ~SHIFT > 0) & ~recovering & (shifted == was_shifted)).nonzero()[
-            0
-        ]
-        if rows.size:
-            since = dating.discover(self._recent.splits(states, rows), held[rows] == 0)
-            if since.any():
-                states["recent"]["run"][rows[since > 0]] = since[since > 0]
-                window = self._plot(states)
-                signals = points.outside_limits(point) | SHIFT * shifted
-        signals[recovering] &= held[recovering]
-        # Recovery ends every rule at once; until then, none lets go easily.
-        signals |= points.still_held(point, shifted) & held * (shifted | ~was_shifted)
+        point, on = states["point"], states["shift_rule"]["on"]
+        # A window that mixes readings from both sides of a change would raise the wrong rule. So
+        # a new one waits until the shift rule has judged the readings, and has settled on them.
+        settled = due & ~verdicts["unsettled"]
+        signals = np.where(settled, point["signals"], point["signals"] & held)
+        # The end of a shift ends every rule; until then, none lets go easily.
+        signals |= points.still_held(point, on) & held * (on | (held & SHIFT == 0))
+        point["signals"] = signals
 
         # When only a limit has been crossed, the whole window is the evidence.
-        rows = ((signals > 0) & (held == 0) & ~shifted).nonzero()[0]
-        if rows.size:
-            monitored = (states["subgroups"][rows] - self.design.training_subgroups) * self._size
-            self._recent.note_change(
-                states, rows, np.minimum(states["limits_basis"][rows, 0], monitored)
+        for _, part in some_rows(states, (signals > 0) & (held == 0) & ~on):
+            shown = np.minimum(part["recent"]["run"], self._width)
+            self._note_onset(part, np.minimum(shown, self._monitored(part)))
+        for _, part in some_rows(states, (signals > 0) & settled):
+            self._describe_change(part)
+        for _, part in some_rows(states, verdicts["undone"]):
+            part["memory"]["unlearnt"] = np.minimum(
+                part["memory"]["unlearnt"], part["recent"]["run"]
             )
-        rows = (was_shifted & ~shifted).nonzero()[0]
-        if rows.size:
-            point["absorbed"][rows] = self._shifts.still_differ(states, rows)
-        plain = (shiftrule.recovery(rule) > _PLAIN_RECOVERY) | (rule["streak"] > 0)
-        turned = self._describe_alarm(states, window, signals > 0, recovering & plain) & shifted
-        if turned.any():
-            # The limits that the earlier change crossed say nothing about this one.
-            signals[turned] &= (points.outside_limits(point) | SHIFT)[turned]
-        return signals
+        for _, part in some_rows(point, signals == 0):
+            _forget_change(part)
+        point["shift_age"] = -(-point["shift_readings"] // self._size)
 
-    def _describe_alarm(
-        self, states: States, window: Window, active: Flags, ending: Flags
-    ) -> Flags:
-        """Estimate the changed process. Return where a gain has become a loss, or the reverse."""
+    def _describe_change(self, states: States) -> None:
+        """Estimate the changed process. If a gain has become a loss, or the reverse, date that."""
         point = states["point"]
-        fitted = states["memory"]["baseline"]
-        log_shape = window.shifted_log_shape(fitted["log_percentile"], self.design.reliability)
-        percentile = from_log(window.log_percentile(log_shape, self.design.reliability))
-        old, centre = point["shifted_percentile"], point["baseline_percentile"]
-        turned: Flags = ~ending & (np.sign(percentile - centre) * np.sign(old - centre) < 0)
-        since = point["shift_readings"]
-        since[turned] = np.minimum(since, states["recent"]["run"])[turned]
-        since *= active
-        point["shift_age"] = -(-since // self._size)
-        for name, value in ("shifted_percentile", percentile), ("shifted_shape", np.exp(log_shape)):
-            point[name] = np.where(active, np.where(ending, point[name], value), np.nan)
-        return turned
+        log_percentile, log_shape = dating.since_change(
+            *self._window(states), self.design.reliability
+        )
+        point["shifted_shape"] = shape = np.exp(log_shape)
+        log_percentile += point["correction"] * _shrinkage(point, shape)
+        point["shifted_percentile"] = from_log(log_percentile)
+        moved = (log_percentile - np.log(point["baseline_percentile"])) * point["baseline_shape"]
+        side = np.where(np.abs(moved) > CLEAR_SIDE, np.sign(moved), states["side"])
+        newest = np.minimum(
+            point["shift_readings"], np.minimum(states["recent"]["run"], self._width)
+        )
+        point["shift_readings"] = np.where(
+            side * states["side"] < 0, newest, point["shift_readings"]
+        )
+        states["side"] = side
 
-    def _count_undated(self, point: Points) -> None:
-        """A record from before changes were dated by the reading has only `shift_age`."""
-        undated = point["shift_readings"] == 0
-        point["shift_readings"] += undated * point["shift_age"] * self._size
+    # The baseline and its limits
 
-    def _follow_tail(self, states: States, logs: Floats, low: Flags | None, counted: Flags) -> None:
-        due = states["point"]["weak_tail"]
-        if low is None:
-            states["tail"]["unaged"] += self._size * counted
-        else:
-            tail.add(states["tail"], logs, low, counted)
-            due = due | counted & (low & (logs < states["marks"][:, _TESTED][:, :1])).any(axis=1)
-        self._test_tail(states, due.nonzero()[0])
-
-    def _test_tail(self, states: States, rows: Rows) -> None:
-        if rows.size:
-            point, marks = states["point"], states["marks"][rows, _TESTED]
-            heavy, mark, count, expected, readings = tail.test(
-                states["tail"][rows], marks, point["weak_tail"][rows]
-            )
-            point["weak_tail"][rows] = heavy
-            point["tail_count"][rows], point["tail_readings"][rows] = (
-                count * heavy,
-                readings * heavy,
-            )
-            point["tail_value"][rows] = np.where(heavy, from_log(mark), np.nan)
-            point["tail_expected"][rows] = np.where(heavy, expected, np.nan)
-
-    def _review_lots(self, states: States, rows: Rows) -> None:
-        """Note what the banks have learnt, for the limits and the gauge."""
-        if not (rows.size and self._learns):
-            return
-        rows = rows[states["bank"]["blocks"][rows] > 0]
-        summary, seen = self._shifts.variation.summary(states["bank"][rows]), states["lots_seen"]
-        seen["share"][rows], seen["clustering"][rows] = summary.share, summary.design_effect - 1
-        seen["variance"][rows], seen["span"][rows] = summary.variance, summary.span
-        states["limits_basis"][rows] = 0
-
-    def _plot(self, states: States) -> Window:
-        point = states["point"]
-        window = self._recent.window(states)
-        log_percentile = window.log_percentile(window.log_shape, self.design.reliability)
-        point["percentile"], point["shape"] = from_log(log_percentile), np.exp(window.log_shape)
+    def _learn(self, states: States, refit: bool) -> None:
+        memory, latest = states["memory"], states["recent"]
+        logs = self._learner.without_lone(memory, latest["logs"][:, -self._kept :], self._bank.size)
+        self._learner.learn(memory, logs, latest["censored"][:, -self._kept :])
+        self._learner.refit(memory, learning.has_grown(memory) | refit)
         self._set_limits(states)
-        return window
+
+    def _move_baseline(self, states: States, shifted: Points) -> None:
+        """Begin the baseline again with the readings since the change, made up to a window."""
+        memory, latest = states["memory"], states["recent"]
+        memory["baseline"]["log_percentile"] = np.log(shifted["shifted_percentile"])
+        memory["baseline"]["log_percentile"] -= shifted["correction"]
+        memory["baseline"]["shape"] = shifted["shifted_shape"]
+        since = np.minimum(latest["run"], np.maximum(shifted["shift_readings"], self._width))
+        absent = np.arange(latest["logs"].shape[1], 0, -1) > since[:, None]
+        logs = np.where(absent, _NO_READING, latest["logs"])
+        logs = self._learner.completed(memory, logs, absent, states["subgroups"] * self._size)
+        self._learner.forget(memory)
+        memory["unlearnt"] = np.maximum(since, self._width)
+        self._learner.learn(memory, logs, latest["censored"] & ~absent)
+        self._learner.refit(memory, np.ones(len(states), bool))
+        self._set_limits(states)
 
     def _set_limits(self, states: States) -> None:
-        """Set the limits and the centre line where the baseline or the window has changed."""
-        counts = np.minimum(np.maximum(states["recent"]["run"], 1), self._recent.width)
-        fitted, point = states["memory"]["baseline"], states["point"]
-        self._set_marks(states, (fitted["readings"] != states["marks_basis"]).nonzero()[0])
-        basis = states["limits_basis"]
-        rows = ((counts != basis[:, 0]) | (fitted["readings"] != basis[:, 1])).nonzero()[0]
-        if not rows.size:
-            return
-        basis[:, 0], basis[:, 1] = counts, fitted["readings"]
-        fitted, counts, seen = fitted[rows], counts[rows], states["lots_seen"][rows]
-        shape, centre = fitted["shape"], fitted["log_percentile"]
-        reach = self._limits.reach(counts, fitted["readings"], baseline.failure_share(fitted))
-        if self._learns:
-            lots = seen["variance"] * shape**2, seen["span"]
-            reach = np.hypot(reach, self._limits.lot_reach(counts, fitted["readings"], *lots))
-        point["between_lot_share"][rows] = seen["share"] if self._learns else np.nan
-        point["percentile_lcl"][rows] = from_log(centre - reach[:, 0] / shape)
-        point["percentile_ucl"][rows] = from_log(centre + reach[:, 1] / shape)
-        point["shape_lcl"][rows] = shape * np.exp(-reach[:, 2])
-        point["shape_ucl"][rows] = shape * np.exp(reach[:, 3])
-        point["percentile_centre"][rows] = point["baseline_percentile"][rows] = from_log(centre)
-        point["baseline_shape"][rows] = shape
-
-    def _set_marks(self, states: States, rows: Rows) -> None:
-        if rows.size:
-            fitted = states["memory"]["baseline"][rows]
-            marks = baseline.log_quantiles(fitted, self._marked)
-            # The tail is tested against the Weibull, even where the baseline expects a lighter one.
-            weibull = fitted["log_percentile"][:, None] + self._tested / fitted["shape"][:, None]
-            marks[:, _TESTED] = np.minimum(marks[:, _TESTED], weibull)
-            states["marks"][rows] = marks
-            states["marks_basis"][rows] = fitted["readings"]
-            trained = states["subgroups"][rows] >= self.design.training_subgroups
-            states["point"]["weak_limit"][rows] = np.where(
-                trained, from_log(marks[:, _WEAK]), np.nan
+        """Set the centre line, and the limits for a full window of readings."""
+        memory, point = states["memory"], states["point"]
+        fitted = memory["baseline"]
+        point["correction"] = states["evidence"]["baseline_offset"]
+        shape, learnt = fitted["shape"], fitted["readings"]
+        centre = fitted["log_percentile"] + point["correction"]
+        counts = np.minimum(states["subgroups"] * self._size, self._width).astype(float)
+        reach = self._limits.reach(counts, learnt, baseline.failure_share(fitted))
+        point["between_lot_share"] = np.nan
+        begun = states["shift_rule"]["filters"]["blocks"] > 0
+        for rows, part in some_rows(states, begun & (self.design.variation == "learn")):
+            seen = self._bank.variation(part["shift_rule"]["calm"], part["recent"]["lots"])
+            lots = seen.variance * shape[rows] ** 2, seen.span
+            of_lots = self._limits.lot_reach(counts[rows], learnt[rows], *lots)
+            reach[rows], part["point"]["between_lot_share"] = (
+                np.hypot(reach[rows], of_lots),
+                seen.share,
             )
+        point["percentile_lcl"] = from_log(centre - reach[:, 0] / shape)
+        point["percentile_ucl"] = from_log(centre + reach[:, 1] / shape)
+        point["shape_lcl"] = shape * np.exp(-reach[:, 2])
+        point["shape_ucl"] = shape * np.exp(reach[:, 3])
+        point["percentile_centre"] = point["baseline_percentile"] = from_log(centre)
+        point["baseline_shape"] = shape
+        trained = states["subgroups"] >= self.design.training_subgroups
+        point["weak_limit"] = np.where(trained, from_log(memory["log_weak"]), np.nan)
+        self._evidence.describe(states["evidence"], point)
+
+    # Records of earlier releases
+
+    def _adopt(self, state: States, history: History | None) -> None:
+        """Give one record filters that know its calm readings, and then those of its alarm."""
+        point, rules, readings = state["point"], state["shift_rule"], state["recent"]
+        self._learner.mark(state["memory"])
+        # A record from before changes were dated by the reading has only `shift_age`.
+        point["shift_readings"] = point["shift_readings"][0] or point["shift_age"] * self._size
+        shifted = bool(point["signals"][0] & SHIFT)
+        since = max(int(point["shift_readings"][0]), self._bank.size) * shifted
+        count = int(min(readings["run"][0], readings["logs"].shape[1]))
+        if history is not None and history.values.shape[1] > count:
+            count = history.values.shape[1]
+            readings = np.zeros(1, recent.readings_type(count))
+            recent.add(readings, self._logs(*history[:2]), history.censored, history.lots)
+
+        self._adopt_evidence(state, readings, count, since)
+        if count - since >= self._width or not shifted:
+            calm = np.zeros(1, recent.readings_type(max(count - since, 1)))
+            recent.keep_window(readings, calm, np.array([since]))
+        else:
+            calm = state["before_change"]
+        self._start_filters(state, calm, int(calm["run"][0]), self._width)
+        if shifted:
+            for block in self._blocks(state, readings, min(since, count), self._bank.size):
+                self._rule.watch(rules, block)
+            if not rules["on"][0]:
+                self._rule.begin_alarm(rules)
+
+    def _adopt_evidence(self, state: States, readings: States, count: int, since: int) -> None:
+        values = np.exp(readings["logs"][:, -count:])
+        if gap := self.design.inspected_every:
+            values = np.where(readings["censored"][:, -count:], values, values + gap / 2)
+        state["evidence"] = self._evidence.start(1)
+        for part, calm in (
+            (slice(max(count - since, 0)), True),
+            (slice(max(count - since, 0), count), False),
+        ):
+            if values[:, part].size:
+                censored = readings["censored"][:, -count:][:, part]
+                self._evidence.add(state["evidence"], values[:, part], censored, np.array([calm]))
+                if calm:
+                    self._evidence.retune(state["evidence"])
+
+    # Views of the latest readings
+
+    def _monitored(self, states: States) -> Floats:
+        return (states["subgroups"] - self.design.training_subgroups) * float(self._size)
+
+    def _window(self, states: States) -> tuple[Floats, Flags, Floats, Floats]:
+        latest, shape = states["recent"], states["memory"]["baseline"]["shape"]
+        last = slice(-self._width, None)
+        return latest["logs"][:, last], latest["censored"][:, last], latest["run"], shape
+
+    def _ends_block(self, states: States) -> Flags:
+        ends: Flags = states["subgroups"] % self._bank.subgroups == 0
+        return ends
+
+    def _latest_block(self, states: States) -> Block:
+        latest, last = states["recent"], slice(-self._bank.size, None)
+        number = states["subgroups"] * self._size
+        return self._block(
+            states["memory"],
+            latest["logs"][:, last],
+            latest["censored"][:, last],
+            latest["lots"],
+            number,
+        )
+
+    def _blocks(self, states: States, readings: States, count: int, least: int) -> list[Block]:
+        """The last `count` readings in whole blocks, made up to the `least` from the baseline."""
+        size, number = self._bank.size, states["subgroups"] * self._size
+        wanted = max(count // size, -(-least // size)) * size
+        count = min(count, wanted)
+
+        def padded(name: str, filling: float) -> Floats:
+            real = readings[name][:, readings[name].shape[1] - count :]
+            return np.pad(real, ((0, 0), (wanted - count, 0)), constant_values=filling)
+
+        logs, censored, lots = (
+            padded("logs", _NO_READING),
+            padded("censored", True),
+            padded("lots", 0),
+        )
+        return [
+            self._block(
+                states["memory"],
+                logs[:, end - size : end],
+                censored[:, end - size : end],
+                lots[:, :end],
+                number - wanted + end,
+            )
+            for end in range(size, wanted + 1, size)
+        ]
+
+    def _block(
+        self, memory: States, logs: Floats, censored: Flags, lots: Lots, number: Floats
+    ) -> Block:
+        logs = self._learner.completed(memory, logs, censored, number)
+        logs = self._learner.without_lone(memory, logs, self._bank.size)
+        return self._bank.measure(logs, lots, memory["baseline"]["shape"])
+
+
+def _shrinkage(point: Points, shape: Floats) -> Floats:
+    """A Weibull's bias shrinks with the scatter. If it grew too, it could hide a loss."""
+    shrinkage: Floats = np.minimum(point["baseline_shape"] / shape, 1)
+    return shrinkage
+
+
+def _end_alarms(point: Points) -> None:
+    point["signals"] = point["shift_evidence"] = 0
+    _forget_change(point)
+
+
+def _forget_change(point: Points) -> None:
+    point["shift_age"] = point["shift_readings"] = 0
+    point["shifted_percentile"] = point["shifted_shape"] = np.nan

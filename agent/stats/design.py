@@ -82,6 +82,9 @@ class Point(NamedTuple):
     # The instrument's step as the readings show it, or the time between inspections. 0 if there is
     # none. Known from the last subgroup of Phase I on.
     step: float = 0.0
+    # ln of `baseline_percentile` over the x_R of the baseline's own Weibull. It is about 0 unless
+    # the readings follow another distribution.
+    correction: float = 0.0
 
 
 # An array of points has a field for each of `Point`'s, so `Point._make(row)` reads a row.
@@ -105,6 +108,14 @@ class Capability(NamedTuple):
     spec_probability: float = nan  # P(x_R ≥ the limit)
     share_below_spec: float = nan  # Posterior-predictive P(X < the limit)
     percentile_lower_bound: float = nan  # One-sided 95% bound on x_R
+
+
+class History(NamedTuple):
+    """Readings in their order, a row to each stream."""
+
+    values: Floats
+    censored: Flags
+    lots: Lots
 
 
 class Method(Protocol):
@@ -136,6 +147,12 @@ class Method(Protocol):
 
     def accept(self, states: States) -> Points:
         """End each record's alarm, in place, and take the readings behind it as normal."""
+
+    def adopt(self, states: States, history: History | None = None) -> None:
+        """Fill in, in place, what the records of an earlier release lack.
+
+        `history` is for a single record. Without it, the readings in the record have to do.
+        """
 
     def judge(self, states: States, spec_limit: float) -> Floats:
         """Return a row of `Capability`'s figures for each record's plotted estimate."""

@@ -22,7 +22,7 @@ KINDS = FEW_FAILURES, OUTLIER, SHIFT, POOR_FIT, PRIOR, WEAK_TAIL = (
     "shift",
     "poor_fit",
     "prior",
-    "weak_tail",  # Not from Phase I: see `agent.stats.tail`.
+    "weak_tail",  # Not from Phase I: see `agent.stats.evidence`.
 )
 
 MIN_FAILURES = 10

@@ -1,42 +1,34 @@
-"""When the continuous method's baseline learns, when it is fitted again, and what it forgets."""
+"""What the continuous method's baseline learns, and when it is fitted again."""
 
 from functools import partial
-from math import log
+from math import log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agent.stats import baseline, powersums, recursion
-from agent.stats.blocks import by_blocks
+from agent.stats.blocks import by_blocks, some_rows
 from agent.stats.design import Design, Flags, Floats, record
-from agent.stats.thresholds import Thresholds
 
 # The baseline is fitted again when it has grown by a factor. That rises from the least by one for
 # each so many readings, as a large baseline changes little and a fit is dear.
 _LEAST_GROWTH, _MOST_GROWTH, _GROWTH_READINGS = 1.08, 1.5, 4000
-# It stops learning at this many failures times ln²(1/alpha). Its remaining error then sways the
-# rate of false alarms equally little at any alpha.
-_FREEZE = 100
-# It is not fitted while the odds are above both this part of the alarm level and this multiple of
-# the calm level, or it would swallow a moderate shift. Holding it sooner would turn a young
-# baseline's own error into false alarms.
-_HOLD, _HOLD_OVER_CALM = 0.11, 6.0
-# The failures over which the evidence for a false alarm typically gathers, and the ln(1/alpha) at
-# which a stale fit inflates it in full. Both were chosen by simulation: see bench.honesty.
-_EVIDENCE_FAILURES, _FULL_INFLATION = 180, 14.0
-
 _FITS_AT_ONCE = 32  # Each needs 100 kB while it is worked out.
+# The part of alpha that healthy specimens below `weak_limit` take.
+_WEAK_ALPHA_SHARE = 0.04
+# The share of the baseline in which a lone specimen counts as a matter for `weak_specimen`.
+_LONE_SHARE = 0.008
+_ABSENT = -1e6  # A ln x that adds nothing to any sum
+# Multiples of the golden ratio by square numbers have fractions that look random.
+_GOLDEN, _CYCLE, _TINY = (sqrt(5) - 1) / 2, 100_003, 1e-30
 
 MEMORY = record(
     ("belief", recursion.BELIEF),  # Every reading learnt
     ("count", "<f8"),
-    ("trusted", powersums.SUMS),  # Those learnt up to the last calm subgroup
-    ("trusted_count", "<f8"),
-    # The latest fit, and what follows from it for the shift rule.
-    ("baseline", baseline.BASELINE),
-    ("calm_level", "<f8"),
-    ("alarm_level", "<f8"),
-    ("inflation", "<f8"),
+    ("unlearnt", "<f8"),  # So many of the latest readings wait to be learnt.
+    ("baseline", baseline.BASELINE),  # The latest fit
+    ("log_weak", "<f8"),  # ln of `weak_limit`
+    ("log_lone", "<f8"),
 )
 Memories = NDArray[np.void]
 
@@ -46,90 +38,77 @@ class Learner:
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._frozen_at = _FREEZE * log(design.alpha) ** 2
-        self._thresholds = Thresholds(design.subgroup_size, design.alpha)
+        weak_share = _WEAK_ALPHA_SHARE * design.alpha / design.subgroup_size
+        self._marked = np.array([weak_share, _LONE_SHARE])
 
     def train(self, memories: Memories, logs: Floats, censored: Flags, last: Flags) -> None:
         """Learn a subgroup of Phase I, with the paper's recursion."""
         powersums.add(memories["belief"]["sums"], logs, censored)
         memories["count"] += self._design.subgroup_size
         recursion.advance(memories["belief"], self._design)
-        _trust(memories, np.arange(len(memories)))
-        self._refit(memories, _has_grown(memories) | last)
+        self.refit(memories, has_grown(memories) | last)
 
-    def learn(
-        self, memories: Memories, logs: Floats, censored: Flags, quiet: Flags, odds: Floats
-    ) -> None:
-        """Learn the subgroups of the `quiet` streams, given the shift rule's mean odds."""
-        learning = quiet & (memories["trusted"]["failures"] < self._frozen_at)
-        rows = learning.nonzero()[0]
-        if not rows.size:
-            return
-        sums = memories["belief"]["sums"][rows]
-        powersums.add(sums, logs[rows], censored[rows], np.float32)
-        memories["belief"]["sums"][rows] = sums
-        memories["count"][rows] += self._design.subgroup_size
+    def learn(self, memories: Memories, logs: Floats, censored: Flags) -> None:
+        """Learn the readings that wait, as far as these latest ones reach back."""
+        waiting = np.arange(logs.shape[1], 0, -1) <= memories["unlearnt"][:, None]
+        logs, censored = np.where(waiting, logs, _ABSENT), censored | ~waiting
+        powersums.add(memories["belief"]["sums"], logs, censored, np.float32)
+        memories["count"] += waiting.sum(axis=1)
+        memories["unlearnt"] = 0
 
-        calm = memories["calm_level"]
-        _trust(memories, (learning & (odds < calm)).nonzero()[0])
-        free = odds < np.maximum(_HOLD * memories["alarm_level"], _HOLD_OVER_CALM * calm)
-        last = memories["trusted"]["failures"] >= self._frozen_at
-        self._refit(memories, learning & free & (_has_grown(memories) | last))
+    def forget(self, memories: Memories) -> None:
+        memories["belief"]["sums"], memories["count"] = powersums.empty(len(memories)), 0
 
-    def unlearn(self, memories: Memories, raised: Flags) -> None:
-        """Forget what was learnt while the evidence for a shift was gathering."""
-        rows = raised.nonzero()[0]
-        if rows.size:
-            memories["belief"]["sums"][rows] = memories["trusted"][rows]
-            memories["count"][rows] = memories["trusted_count"][rows]
-            self._refit(memories, raised & (memories["baseline"]["readings"] > memories["count"]))
+    def refit(self, memories: Memories, due: Flags) -> None:
+        fit = partial(baseline.fit, reliability=self._design.reliability, prior=self._design.prior)
+        for _, part in some_rows(memories, due):
+            part["baseline"] = by_blocks(fit, _FITS_AT_ONCE, part["belief"]["sums"], part["count"])
+            self.mark(part)
+
+    def mark(self, memories: Memories) -> None:
+        marks = baseline.log_quantiles(memories["baseline"], self._marked)
+        memories["log_weak"], memories["log_lone"] = marks.T
 
     def retune(self, memories: Memories, old: Design) -> None:
         """Restate fitted memories for this design's reliability and alpha."""
         change, fitted = recursion.hazard_change(old, self._design), memories["baseline"]
         recursion.move_percentile(memories["belief"], change)
         fitted["log_percentile"] += change / fitted["shape"]
-        self._set_levels(memories, np.arange(len(memories)))
+        self.mark(memories)
 
-    def _refit(self, memories: Memories, due: Flags) -> None:
-        rows = due.nonzero()[0]
-        if rows.size:
-            sums, counts = memories["belief"]["sums"][rows], memories["count"][rows]
-            fit = partial(
-                baseline.fit, reliability=self._design.reliability, prior=self._design.prior
-            )
-            memories["baseline"][rows] = by_blocks(fit, _FITS_AT_ONCE, sums, counts)
-            self._set_levels(memories, rows)
+    def without_lone(self, memories: Memories, logs: Floats, block: int) -> Floats:
+        """Raise the weakest reading of each block as far as the next weakest, or the mark.
 
-    def _set_levels(self, memories: Memories, rows: NDArray[np.intp]) -> None:
-        fitted = memories["baseline"][rows]
-        levels = self._thresholds.levels(baseline.failure_share(fitted))
-        memories["calm_level"][rows], memories["alarm_level"][rows] = levels.T
-        memories["inflation"][rows] = self._inflation(fitted)
+        One weak specimen has a rule of its own. It is no shift, and should not move the baseline.
+        """
+        if self._design.variation == "none":
+            return logs
+        blocks = logs.reshape(len(logs), -1, block)
+        floor = np.minimum(np.sort(blocks)[..., 1:2], memories["log_lone"][:, None, None])
+        raised: Floats = np.maximum(blocks, floor).reshape(logs.shape)
+        return raised
 
-    def _inflation(self, fitted: baseline.Baselines) -> Floats:
-        """Scores from one fit share its error, which inflates their evidence by this factor."""
-        until_refit = _growth(fitted["readings"]) - 1
-        stale = np.minimum(until_refit, _EVIDENCE_FAILURES / (fitted["failures"] + 1))
-        stale *= (log(self._design.alpha) / _FULL_INFLATION) ** 2
-        subgroup = (self._design.subgroup_size - 1) / fitted["readings"]
-        inflation: Floats = 1 + np.maximum(subgroup, stale)
-        return inflation
+    def completed(self, memories: Memories, logs: Floats, censored: Flags, last: Floats) -> Floats:
+        """Give each run-out a life that suits the baseline. `last` numbers the last reading.
 
-
-def _trust(memories: Memories, rows: NDArray[np.intp]) -> None:
-    memories["trusted"][rows] = memories["belief"]["sums"][rows]
-    memories["trusted_count"][rows] = memories["count"][rows]
+        The lives spread as the baseline's would, so the filters need not know of run-outs.
+        """
+        if not np.count_nonzero(censored):
+            return logs
+        numbers = last[:, None] - np.arange(logs.shape[1])[::-1]
+        further = -np.log(((numbers % _CYCLE) ** 2 * _GOLDEN + 0.5) % 1 + _TINY)
+        fitted = memories["baseline"]
+        shape = fitted["shape"][:, None]
+        scale = fitted["log_percentile"][:, None] - log(-log(self._design.reliability)) / shape
+        lives = scale + np.logaddexp(shape * (logs - scale), np.log(further)) / shape
+        return np.where(censored, lives, logs)
 
 
-def _growth(readings: Floats) -> Floats:
-    return np.minimum(_LEAST_GROWTH + readings / _GROWTH_READINGS, _MOST_GROWTH)
-
-
-def _has_grown(memories: Memories) -> Flags:
+def has_grown(memories: Memories) -> Flags:
+    """Whether the baseline is due to be fitted again, counting the readings that wait."""
     fitted = memories["baseline"]
-    growth = _growth(fitted["readings"])
-    grown: Flags = (memories["count"] >= growth * fitted["readings"]) | (
+    growth = np.minimum(_LEAST_GROWTH + fitted["readings"] / _GROWTH_READINGS, _MOST_GROWTH)
+    grown: Flags = (memories["count"] + memories["unlearnt"] >= growth * fitted["readings"]) | (
         memories["belief"]["sums"]["failures"] > growth * fitted["failures"]
     )
     return grown

@@ -8,17 +8,20 @@ on a contour of K. That keeps their skew, and holds for any reliability and shar
 from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import exp1, gammainc, gammaln, ndtri
 
 from agent.stats.design import Floats
-from agent.stats.thresholds import FAILURE_SHARES, blend
 
-# The part of alpha that the four limits would take if the shift rule did not often come first.
-ALPHA_SHARE = 0.05
+# The chance, over alpha, that a point lies beyond each limit: low and high x_R, low and high β.
+# A low x_R is what matters, so that limit is the closest.
+ALPHA_SHARES = np.array([0.2, 0.01, 0.01, 0.01])
 
-_LOG_READINGS = np.linspace(0.0, log(4096), 25)
+_FAILURE_SHARES = (0.01, 0.05, 0.15, 0.4, 0.7, 0.9, 1.0)
+_LOG_DIVERGENCES = np.linspace(log(1e-4), log(20), 36)
 _ANGLES = np.linspace(0, 2 * np.pi, 48, endpoint=False)[:, None]
 _RADII = np.geomspace(0.02, 12.0, 32)
+_SIDES = np.arange(4)
 _MAX_LOG_SHAPE = 3.0
 _LEAST_RUN_OUTS = 1e-12
 _LOG_VARIANCE = np.pi**2 / 6  # That of β ln x, for any Weibull
@@ -29,18 +32,29 @@ class Limits:
     """The reach of the limits for one reliability and alpha."""
 
     def __init__(self, reliability: float, alpha: float) -> None:
-        self._errors = -ndtri(ALPHA_SHARE * alpha / 4)
+        self._errors = -ndtri(ALPHA_SHARES * alpha)
         self._lever = abs(log(-log(reliability)) + np.euler_gamma)
-        divergences = self._errors**2 / 2 / np.exp(_LOG_READINGS)
-        table = [_extremes(share, divergences, reliability) for share in FAILURE_SHARES]
+        table = [
+            _extremes(share, np.exp(_LOG_DIVERGENCES), reliability) for share in _FAILURE_SHARES
+        ]
         self._window, self._baseline = np.stack(table, axis=1)
 
     def reach(self, counts: Floats, baseline_counts: Floats, failure_share: Floats) -> Floats:
         """Return how far β ln x_R may fall and rise, then ln β, with both estimates uncertain."""
-        by_share = np.log(FAILURE_SHARES), np.log(failure_share)
-        window = blend(self._window, by_share, (_LOG_READINGS, np.log(counts)))
-        baseline = blend(self._baseline, by_share, (_LOG_READINGS, np.log(baseline_counts)))
-        reach: Floats = np.hypot(np.exp(window), np.exp(baseline))
+        row, up = _between(np.log(_FAILURE_SHARES), np.log(failure_share)[:, None])
+
+        def look_up(table: Floats, readings: Floats) -> Floats:
+            wanted = np.log(self._errors**2 / 2 / readings[:, None])
+            column, right = _between(_LOG_DIVERGENCES, wanted)
+            lower, upper = (
+                (1 - right) * table[at, column, _SIDES] + right * table[at, column + 1, _SIDES]
+                for at in (row, row + 1)
+            )
+            return np.exp((1 - up) * lower + up * upper)
+
+        reach: Floats = np.hypot(
+            look_up(self._window, counts), look_up(self._baseline, baseline_counts)
+        )
         return reach
 
     def lot_reach(
@@ -57,6 +71,13 @@ class Limits:
         of_percentile = variance * per_level + self._lever**2 * of_shape
         reach: Floats = self._errors * np.sqrt([of_percentile, of_percentile, of_shape, of_shape]).T
         return reach
+
+
+def _between(knots: Floats, places: Floats) -> tuple[NDArray[np.intp], Floats]:
+    """The knot before each place, and how far it lies toward the next."""
+    position = np.interp(places, knots, np.arange(len(knots)))
+    cell = np.minimum(position.astype(np.intp), len(knots) - 2)
+    return cell, position - cell
 
 
 def _extremes(failure_share: float, divergences: Floats, reliability: float) -> Floats:

@@ -8,10 +8,10 @@ from agent.stats.continuous import Continuous
 from agent.stats.design import Design, Method, Prior
 from agent.stats.paper import Paper
 from agent.stats.powersums import MAX_SHAPE, MIN_SHAPE
-from agent.stats.thresholds import ALPHAS, SIZES
 
 _CACHED_DESIGNS = 256
-_LEAST_ALPHA, _MOST_PAPER_ALPHA = 1e-8, 0.5
+_LEAST_ALPHA, _MOST_ALPHA, _MOST_PAPER_ALPHA = 1e-8, 0.05, 0.5
+_SUBGROUP_SIZES = 1, 100
 
 
 @lru_cache(maxsize=_CACHED_DESIGNS)
@@ -26,8 +26,8 @@ def method_for(design: Design) -> Method:
         _check_range("alpha", design.alpha, (_LEAST_ALPHA, _MOST_PAPER_ALPHA), design)
         return Paper(design)
     if design.method == "continuous":
-        _check_range("alpha", design.alpha, (_LEAST_ALPHA, ALPHAS[-1]), design)
-        _check_range("subgroup_size", design.subgroup_size, (SIZES[0], SIZES[-1]), design)
+        _check_range("alpha", design.alpha, (_LEAST_ALPHA, _MOST_ALPHA), design)
+        _check_range("subgroup_size", design.subgroup_size, _SUBGROUP_SIZES, design)
         if design.carry_subgroups is not None:
             raise UserError(
                 "carry_subgroups needs method: paper; "

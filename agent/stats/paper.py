@@ -12,6 +12,7 @@ from agent.stats.design import (
     Design,
     Flags,
     Floats,
+    History,
     Lots,
     Points,
     States,
@@ -76,6 +77,9 @@ class Paper:
             now["point"]["signals"] = 0
             states["now"][rows] = states["in_control"][rows] = now
         return states["now"]["point"].copy()
+
+    def adopt(self, states: States, history: History | None = None) -> None:
+        """The paper's record has been the same in every release."""
 
     def judge(self, states: States, spec_limit: float) -> Floats:
         return by_blocks(lambda block: self._judge(block, spec_limit), self._block, states)

@@ -49,12 +49,11 @@ def still_held(points: Points, shifted: Flags) -> NDArray[np.int64]:
     """Return the signal bits of the limits whose alarms, once raised, would go on.
 
     One ends when the point is halfway back to the baseline. While the process is known to be
-    shifted, the point must go on past the baseline, halfway to the opposite limit.
+    shifted, the point must come all the way back.
     """
     release = points.copy()
     for name in "percentile", "shape":
-        centre = np.sqrt(points[f"baseline_{name}"])
-        low, high = (centre * np.sqrt(points[f"{name}_{side}"]) for side in ("lcl", "ucl"))
-        release[f"{name}_lcl"] = np.where(shifted, high, low)
-        release[f"{name}_ucl"] = np.where(shifted, low, high)
+        centre = points[f"baseline_{name}"]
+        for limit in f"{name}_lcl", f"{name}_ucl":
+            release[limit] = np.where(shifted, centre, np.sqrt(centre) * np.sqrt(points[limit]))
     return outside_limits(release)

@@ -1,0 +1,227 @@
+"""How a stable process varies: a bank of Kalman filters, each weighed by how well it predicts.
+
+Numbers in brackets are the equations of docs/reference/methods.md, under "The shift rule".
+Every array has a row for each stream. A block of readings gives two series, its level and its
+scatter. Each column is one model of one series; the level's models come first.
+"""
+
+from itertools import product
+from math import ceil, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.stats.blocks import Rows
+from agent.stats.design import Design, Floats, Lots, record
+
+LEVEL, SCATTER = 0, 1
+BY_LOT = -1.0  # In place of a persistence: the wander lasts for as long as the lot does.
+
+# For each series: the variances of the wander, over that of one reading, and its persistences from
+# one block of five to the next. Each pair is a model, and so is "no wander".
+_GRIDS = [
+    ((0.15, 0.5, 1.5, 4.0), (0.0, 0.55, 0.82, 0.95, BY_LOT)),
+    ((0.1, 0.4), (0.0, 0.82, BY_LOT)),
+]
+SERIES, _RATIOS, _PERSISTENCES = np.array(
+    [(s, *model) for s, grid in enumerate(_GRIDS) for model in [(0, 0), *product(*grid)]]
+).T
+SERIES = SERIES.astype(np.intp)
+MODELS = len(SERIES)
+_FIRST = SERIES.searchsorted([LEVEL, SCATTER])  # The two models without wander
+
+_WANDERS = 0.2  # The prior probability that a series has any wander
+# The models share it equally but for two kinds. Where lots are named, a wander most likely follows
+# them. And the slowest wander is the least likely, as it would explain a real change away.
+_FOLLOWS_LOTS, _SLOWEST = 30.0, 0.2
+_USUAL_ALPHA = 0.0027
+_USUAL_BLOCK, _LEAST_BLOCK = 5, 4  # Readings
+# Raised to this power times β, Weibull readings are nearly normal.
+_POWER = 0.25
+# A Weibull's variance of ln x, over what one of its readings adds to that of a level
+_LOG_VARIANCE_RATIO = 1.3
+# Real readings have heavier tails than normal ones, so their scatter varies this much more.
+_TAILS = 1.15
+# By series: how many blocks it is worth that the scatter within blocks foretells the series' noise.
+_NOISE_BLOCKS = np.array([40.0, 20.0])[SERIES]
+# A model's record fades by this at each block, so that the bank follows a plant over the years.
+_KEPT = 1 - 1 / 800
+_FEW = 1.0
+_UNKNOWN, _LEAST_SCATTER = 1e4, 1e-4
+
+FILTERS = record(
+    ("blocks", "<f8"),
+    ("named", "<i8"),  # 1 if the latest block named its lots
+    ("mean", "<f8", MODELS),  # μ
+    ("wander", "<f8", MODELS),  # u
+    # The variances of those two estimates, over that of one reading
+    ("mean_variance", "<f8", MODELS),
+    ("covariance", "<f8", MODELS),
+    ("wander_variance", "<f8", MODELS),
+    ("squares", "<f8", MODELS),  # Σ e²/S
+    ("log_variances", "<f8", MODELS),  # Σ ln S
+)
+Filters = NDArray[np.void]
+
+
+class Block(NamedTuple):
+    """Some readings in a row, as the filters see them."""
+
+    series: Floats  # The level and the scatter
+    same_lots: Floats  # How far its lots are those of the blocks before, from 0 to 1
+    named: NDArray[np.bool_]
+
+    def take(self, rows: Rows) -> "Block":
+        return Block(self.series[rows], self.same_lots[rows], self.named[rows])
+
+
+class Surprise(NamedTuple):
+    """What a block did to each filter."""
+
+    persistence: Floats  # φ
+    error: Floats  # e
+    variance: Floats  # S
+    mean_gain: Floats
+    wander_gain: Floats
+
+
+class Fit(NamedTuple):
+    """How well each model has predicted."""
+
+    log_weights: Floats  # The weights of one series sum to 1.
+    log_evidence: Floats  # Of all the models together
+    total: Floats  # Q
+    freedom: Floats  # ν
+
+    def take(self, rows: Rows) -> "Fit":
+        return Fit(*(part[rows] for part in self))
+
+    def average(self, by_model: Floats) -> Floats:
+        """Return the weighted mean of a figure, for each of the two series."""
+        return np.add.reduceat(np.exp(self.log_weights) * by_model, _FIRST, axis=-1)
+
+
+class Variation(NamedTuple):
+    share: Floats  # Of the variance of ln x, between lots
+    variance: Floats  # Of the level's wander
+    span: Floats  # The readings for which one level lasts
+
+
+class Bank:
+    """The models for one design."""
+
+    def __init__(self, design: Design) -> None:
+        self.subgroups = ceil(_LEAST_BLOCK / design.subgroup_size)  # In a block
+        self.size = self.subgroups * design.subgroup_size
+        # A larger block shows a smaller wander, and hides one that is soon over.
+        self.ratios = _RATIOS * sqrt(min(_USUAL_BLOCK / self.size, 1))
+        self._by_lot = _PERSISTENCES == BY_LOT
+        self._log_priors = np.array([_log_prior(design, named) for named in (False, True)])
+        # Wilson and Hilferty: the cube root of a sample variance is nearly normal.
+        relative = 2 / (9 * (self.size - 1))
+        self._scatter_bias, self._scatter_noise = 1 - relative, _TAILS**2 * relative * self.size
+
+    def measure(self, logs: Floats, lots: Lots, shape: Floats) -> Block:
+        """Sum up a block of ln x by (1). `lots` ends with its lots, after some earlier ones."""
+        power, peak = _POWER * shape, logs.max(axis=1)
+        parts = np.exp((logs - peak[:, None]) * power[:, None])
+        mean = parts.sum(axis=1) / self.size
+        parts = parts / mean[:, None] - 1
+        series = np.empty((len(logs), 2))
+        series[:, LEVEL] = peak + np.log(mean) / power
+        series[:, SCATTER] = np.cbrt((parts * parts).sum(axis=1) / ((self.size - 1) * power**2))
+        own, before = lots[:, -self.size :, None], lots[:, None, -4 * self.size : -self.size]
+        same = (own == before).any(axis=2).sum(axis=1) / self.size
+        return Block(series, same, lots[:, -1] != 0)
+
+    def start(self, first: Block) -> Filters:
+        """Return filters that know nothing yet, placed near their first block."""
+        filters = np.zeros(len(first.series), FILTERS)
+        filters["mean"], filters["mean_variance"] = first.series[:, SERIES], _UNKNOWN
+        self.forget_wander(filters)
+        return filters
+
+    def forget_wander(self, filters: Filters) -> None:
+        filters["wander"] = filters["covariance"] = 0
+        filters["wander_variance"] = self.ratios
+
+    def learn(self, filters: Filters, block: Block) -> Surprise:
+        """Take one step (3) of every filter, in place."""
+        kept = np.where(self._by_lot, block.same_lots[:, None], _PERSISTENCES)
+        mean, of_mean = filters["mean"], filters["mean_variance"]
+        wander, joint = kept * filters["wander"], kept * filters["covariance"]
+        of_wander = self.ratios + kept * kept * (filters["wander_variance"] - self.ratios)
+
+        with_mean, with_wander = of_mean + joint, of_wander + joint
+        variance = with_mean + with_wander + 1 / self.size
+        error = block.series.take(SERIES, axis=1) - mean - wander
+        mean_gain, wander_gain = with_mean / variance, with_wander / variance
+
+        mean += mean_gain * error
+        filters["wander"] = wander + wander_gain * error
+        of_mean -= mean_gain * with_mean
+        filters["covariance"] = joint - mean_gain * with_wander
+        filters["wander_variance"] = of_wander - wander_gain * with_wander
+        filters["squares"] = _KEPT * filters["squares"] + error * error / variance
+        filters["log_variances"] = _KEPT * filters["log_variances"] + np.log(variance)
+        filters["blocks"], filters["named"] = _KEPT * filters["blocks"] + 1, block.named
+        return Surprise(kept, error, variance, mean_gain, wander_gain)
+
+    def noise(self, filters: Filters) -> Floats:
+        """Return the variance that one reading adds to each of the two series."""
+        scatter = np.maximum(filters["mean"][:, _FIRST[SCATTER], None], _LEAST_SCATTER)
+        noise: Floats = (scatter / self._scatter_bias) ** (3, 2) * (1, self._scatter_noise)
+        return noise
+
+    def weigh(self, filters: Filters) -> Fit:
+        """Weigh the models by (4)."""
+        blocks = filters["blocks"][:, None]
+        trust = 1 / (1 / _NOISE_BLOCKS + _FEW / ((self.size - 1) * blocks))
+        expected = trust * self.noise(filters).take(SERIES, axis=1)
+        total, freedom = expected + filters["squares"], trust + blocks
+        cost = freedom * np.log(total) - trust * np.log(expected) + filters["log_variances"]
+        log_chances = self._log_priors[filters["named"]] - cost / 2
+        by_series = log_sum_by_series(log_chances)
+        log_weights = log_chances - by_series.take(SERIES, axis=1)
+        return Fit(log_weights, by_series.sum(axis=1), total, freedom)
+
+    def variation(self, filters: Filters, lots: Lots) -> Variation:
+        """Sum up what has been learnt about the level, given the latest readings' lots."""
+        fit, noise = self.weigh(filters), self.noise(filters)[:, LEVEL]
+        of_block = fit.total / fit.freedom * (self.ratios + 1 / self.size)
+        between = np.maximum(of_block - noise[:, None] / self.size, 0) * (self.ratios > 0)
+        same = (lots[:, :, None] == lots[:, None]) & (lots != 0)[:, None]
+        lot_size = np.maximum(same.sum(axis=(1, 2)) / np.maximum((lots != 0).sum(axis=1), 1), 1)
+        lasting = self.size * (1 + _PERSISTENCES) / (1 - _PERSISTENCES)
+        span = np.where(self._by_lot, np.maximum(lot_size, self.size)[:, None], lasting)
+        variance = fit.average(between)[:, LEVEL]
+
+        # Where a block holds several lots, their differences count as scatter within it.
+        pairs = [np.diagonal(same, gap, 1, 2).sum(axis=1) for gap in range(1, self.size)]
+        named = np.maximum((lots != 0).sum(axis=1)[None] - np.arange(1, self.size)[:, None], 1)
+        weights = np.arange(self.size - 1, 0, -1)[:, None]
+        together = (weights * (pairs / named)).sum(axis=0) / weights.sum()
+        share = variance / (variance + noise * _LOG_VARIANCE_RATIO)
+        share /= np.where(together > 0, np.maximum(together, share), 1)
+        spans = fit.average(between * span)[:, LEVEL] / np.maximum(variance, _LEAST_SCATTER**6)
+        return Variation(share, variance, spans)
+
+
+def log_sum_by_series(logs: Floats) -> Floats:
+    """Return ln Σ exp over the level's models, and over the scatter's."""
+    top = np.maximum.reduceat(logs, _FIRST, axis=-1)
+    terms = np.exp(logs - top.take(SERIES, axis=-1))
+    result: Floats = top + np.log(np.add.reduceat(terms, _FIRST, axis=-1))
+    return result
+
+
+def _log_prior(design: Design, named: bool) -> Floats:
+    """A smaller alpha asks for more evidence of wander too, or no ruined lot could raise it."""
+    wanders = _WANDERS * min(design.alpha / _USUAL_ALPHA, 1) * (design.variation == "learn")
+    weights = np.where(_PERSISTENCES == BY_LOT, _FOLLOWS_LOTS * named, _RATIOS > 0)
+    weights = np.where(_PERSISTENCES.max() == _PERSISTENCES, _SLOWEST * weights, weights)
+    weights *= wanders / np.bincount(SERIES, weights)[SERIES]
+    weights[_FIRST] = 1 - wanders
+    with np.errstate(divide="ignore"):
+        return np.log(weights)

@@ -1,0 +1,186 @@
+"""When the `shift` alarm begins and ends.
+
+While all is calm, one bank of filters learns, and its candidates give the odds of a change. When
+those pass the threshold, the alarm begins. Three accounts of the readings then compete:
+
+- changed: the filters, corrected for the change. Their candidates look for a further one.
+- returned: the same, but one of the candidates has undone the change.
+- ordinary: filters that were never corrected, and learn everything as variation.
+
+The alarm ends when the first has lost. A large loss is never taken to be ordinary.
+Numbers in brackets are the equations of docs/reference/methods.md, under "The shift rule".
+"""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.stats import changes
+from agent.stats.blocks import as_bytes, some_rows
+from agent.stats.design import Design, Flags, Floats, record
+from agent.stats.filters import FILTERS, LEVEL, Bank, Block, Fit
+
+# The threshold is this over alpha for blocks of five. Larger blocks overshoot it by more.
+_THRESHOLD, _OVERSHOOT = 0.8, 0.3
+# The odds below are given as ln of a multiple of the threshold.
+_CALM = -2.5  # Below this, no change is suspected.
+_RELEASE = -2.0  # Below this, an alarm ends.
+_FURTHER = 3.0  # Above this, the process has changed again during an alarm.
+_PLAIN = 12.0  # Above this, a change was no ordinary variation, and is not learnt as such.
+# The prior chance, at each block, that a change is undone; and the same for a large loss.
+_RETURNS, _LARGE_RETURNS = 1 / 30, 1 / 600
+# A change is measured by the weak parts, which lie so many standard deviations below the level.
+_WEAK_PARTS = 2.0
+# In standard deviations of all parts: a large loss; and a change that is plain whatever the odds,
+# or one ruined lot would be learnt as usual.
+_LARGE, _GROSS = 1.3, 3.0
+
+SHIFT_RULE = record(
+    ("filters", FILTERS),
+    ("candidates", changes.CANDIDATES),
+    ("calm", FILTERS),  # The filters as they were when no change was last suspected
+    ("ordinary", FILTERS),  # During an alarm
+    ("credit", "<f8"),  # c of (10)
+    ("margin", "<f8"),  # ln of the odds, over those at which the alarm begins or would end
+    ("on", "?"),
+    ("plain", "?"),
+)
+Rules = NDArray[np.void]
+
+# What a block has brought about.
+VERDICT = record(
+    ("age", "<f8"),  # If it has shown a change or a return, the blocks since that; otherwise 0.
+    ("calm", "?"),  # No alarm is on, and no change is suspected.
+    ("unsettled", "?"),  # In an alarm, a further change or a return is suspected.
+    ("absorbed", "?"),  # The alarm has ended, although the readings have not gone back.
+    ("undone", "?"),  # It has ended, and its readings are not to be learnt.
+)
+Verdicts = NDArray[np.void]
+
+
+class Offset(NamedTuple):
+    """From the calm process to the changed one, in standard deviations of all parts."""
+
+    loss: Floats  # To the weak parts
+    size: Floats  # Whichever way the level and the scatter have moved
+
+
+class ShiftRule:
+    """Keeps the rules of one design's streams, in place."""
+
+    def __init__(self, design: Design) -> None:
+        self.bank = bank = Bank(design)
+        block_alpha = design.alpha * bank.subgroups
+        self.log_threshold = log(_THRESHOLD / block_alpha) - _OVERSHOOT * log(bank.size / 5)
+
+    def start(self, first: Block) -> Rules:
+        rules = np.zeros(len(first.series), SHIFT_RULE)
+        self._settle(rules, self.bank.start(first))
+        return rules
+
+    def train(self, rules: Rules, block: Block) -> None:
+        """Learn a block that is known to be in control."""
+        self.bank.learn(rules["filters"], block)
+        rules["calm"] = rules["filters"]
+
+    def watch(self, rules: Rules, block: Block) -> Verdicts:
+        """Learn a block and judge it."""
+        filters, candidates, was_on = rules["filters"], rules["candidates"], rules["on"].copy()
+        changes.follow(candidates, self.bank.learn(filters, block))
+        fit = self.bank.weigh(filters)
+        log_odds = changes.weigh(candidates, fit, self.bank.ratios) - self.log_threshold
+        rules["margin"] = log_odds
+
+        verdicts = np.zeros(len(rules), VERDICT)
+        verdicts["calm"] = calm = (log_odds < _CALM) & ~was_on
+        np.copyto(as_bytes(rules["calm"]), as_bytes(filters), where=calm)
+        for rows, part in some_rows(rules, was_on):
+            verdicts[rows] = self._follow_alarm(part, block.take(rows), fit.take(rows))
+        for rows, part in some_rows(rules, (log_odds >= 0) & ~was_on):
+            verdicts["age"][rows] = self.begin_alarm(part)
+        return verdicts
+
+    def begin_alarm(self, rules: Rules) -> Floats:
+        """Take the likeliest candidate to be a change, and return its age."""
+        rules["on"], rules["ordinary"], rules["credit"] = True, rules["filters"], 0
+        rules["margin"] = np.maximum(rules["margin"], 0)
+        return self._adopt(rules, rules["margin"])
+
+    def resume(self, rules: Rules) -> None:
+        """End the alarms, on a person's word that the change has been undone."""
+        self.bank.forget_wander(rules["calm"])
+        self._settle(rules, rules["calm"])
+
+    def accept(self, rules: Rules, moved: Flags) -> None:
+        """End the alarms, on a person's word that the readings are normal.
+
+        Where the process has `moved`, its new state is the normal one. Elsewhere the readings count
+        as variation. Only later ones can tell whether the mean has moved as well, so it is put in
+        doubt by as much as the change, and the present level μ + u is left as it is.
+        """
+        changed, ordinary = rules["filters"], rules["ordinary"]
+        fit = self.bank.weigh(ordinary)
+        doubt = (changed["mean"] - ordinary["mean"]) ** 2 * fit.freedom / fit.total
+        ordinary["mean_variance"] += doubt
+        ordinary["wander_variance"] += doubt
+        ordinary["covariance"] -= doubt
+        self._settle(rules, np.where(moved, changed, ordinary))
+
+    def _follow_alarm(self, rules: Rules, block: Block, fit: Fit) -> Verdicts:
+        """Weigh the three accounts by (10), each over that of no further change."""
+        filters, further = rules["filters"], rules["margin"].copy()
+        offset = self._offset(rules, fit)
+        large = offset.loss > _LARGE
+
+        self.bank.learn(rules["ordinary"], block)
+        rules["credit"] -= _RETURNS
+        ordinary = (
+            self.bank.weigh(rules["ordinary"]).log_evidence - fit.log_evidence - rules["credit"]
+        )
+        changed = np.logaddexp(0, further)
+        returned, age = changes.weigh_returns(rules["candidates"], fit, filters, rules["calm"])
+        returned += np.log(np.where(large, _LARGE_RETURNS, _RETURNS))
+
+        others = np.where(large, returned, np.logaddexp(returned, ordinary))
+        rules["margin"] = changed - others - _RELEASE
+        rules["plain"] = (np.logaddexp(changed, returned) - ordinary > _PLAIN) | (
+            offset.size > _GROSS
+        )
+        ended, back = rules["margin"] < 0, returned > changed
+
+        verdicts = np.zeros(len(rules), VERDICT)
+        verdicts["age"], verdicts["absorbed"] = age * (ended & back), ended & ~back
+        verdicts["undone"] = ended & back & rules["plain"]
+        again = ~ended & (further - np.logaddexp(0, returned) > _FURTHER)
+        verdicts["unsettled"] = ~ended & ~again & (np.maximum(further, returned) > 0)
+        for rows, part in some_rows(rules, again):
+            verdicts["age"][rows] = self._adopt(part, changed[rows])
+        for _, part in some_rows(rules, ended & ~verdicts["undone"]):
+            self._settle(part, part["ordinary"])
+        for _, part in some_rows(rules, verdicts["undone"]):
+            self.resume(part)
+        return verdicts
+
+    def _adopt(self, rules: Rules, log_odds: Floats) -> Floats:
+        """Correct the filters for a change with these odds, keeping (10) as it stands."""
+        before = self.bank.weigh(rules["filters"]).log_evidence
+        age = changes.adopt(rules["filters"], rules["candidates"])
+        rules["credit"] += log_odds + before - self.bank.weigh(rules["filters"]).log_evidence
+        changes.clear(rules["candidates"])
+        return age
+
+    def _offset(self, rules: Rules, fit: Fit) -> Offset:
+        filters, calm = rules["filters"], rules["calm"]
+        now, before = (np.sqrt(self.bank.noise(each)[:, LEVEL]) for each in (filters, calm))
+        deviation = before * np.sqrt(1 + fit.average(self.bank.ratios)[:, LEVEL])
+        fall = fit.average(calm["mean"] - filters["mean"])[:, LEVEL] / deviation
+        spread = _WEAK_PARTS * (now - before) / deviation
+        return Offset(fall + spread, np.abs(fall) + np.abs(spread))
+
+    def _settle(self, rules: Rules, filters: NDArray[np.void]) -> None:
+        """Watch afresh with these filters."""
+        rules["filters"] = rules["calm"] = filters
+        rules["on"], rules["plain"], rules["margin"] = False, False, -np.inf
+        changes.clear(rules["candidates"])
