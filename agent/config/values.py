@@ -38,6 +38,8 @@ class Section(BaseModel):
 
 
 def _seconds(value: object) -> object:
+    if isinstance(value, bool):
+        value = str(value).lower()  # Or it would count as 1 second.
     if not isinstance(value, str):
         return value
     if value == "forever":

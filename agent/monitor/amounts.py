@@ -32,5 +32,5 @@ def moment(seconds: float) -> str:
 def span(seconds: float) -> str:
     for name, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
-            return f"{seconds / length:.3g} {name}"
-    return f"{seconds:.3g} seconds"
+            return amount(round(seconds / length, 2), name)
+    return "1 second" if seconds == 1 else f"{seconds:.3g} seconds"

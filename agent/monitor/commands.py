@@ -1,5 +1,6 @@
 """The form of an operator's command."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, StringConstraints, model_validator
@@ -8,6 +9,7 @@ from agent.config.chart import MAX_TRAINING_READINGS
 from agent.config.values import Duration
 
 MAX_LABEL_LENGTH, MAX_NOTE_LENGTH = 200, 2000
+MAX_PAUSE_DAYS = 3660
 
 Action = Literal[
     "acknowledge",
@@ -70,6 +72,8 @@ class Command(BaseModel):
             raise ValueError(f"{self.action} needs either reading (its number) or reading_id")
         if self.action == "correct" and self.value is None:
             raise ValueError("correct needs the right value")
+        if MAX_PAUSE_DAYS * 86400 < (self.duration or 0) < math.inf:
+            raise ValueError(f"for is over {MAX_PAUSE_DAYS} days; for no end, leave it out")
         if self.action == "train" and self.readings is None:
             raise ValueError("train needs readings")
         if self.action in DECISIONS and self.lot is None:

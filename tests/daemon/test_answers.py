@@ -28,6 +28,15 @@ def test_a_pause_with_a_duration_ends_by_itself_even_across_a_restart(plant):
     assert site.alarms() == [("raised", "below_minimum")]
 
 
+@pytest.mark.parametrize("duration", [1e300, "99999999w", True, 0, "2 hours"])
+def test_a_pause_for_no_usable_duration_is_refused(plant, duration):
+    site = plant(CHART)
+    site.send([400])
+    reply = site.command("pause", **{"for": duration})
+    assert (reply["ok"], "for" in reply["message"]) == (False, True)
+    assert "paused" not in site.state()
+
+
 def test_a_pause_that_keeps_receiving_readings_is_flagged_and_unpause_tells_of_them(plant):
     site = plant(CHART)
     site.send([GOOD[:5]])
