@@ -18,8 +18,7 @@ from agent.web.api.routes import add_api
 from agent.web.downloads import add_downloads
 from agent.web.login import Login
 from agent.web.page import Site
-from agent.web.response import Response
-from agent.web.sending import send
+from agent.web.sending import send, send_line
 
 log = logging.getLogger(__name__)
 
@@ -53,18 +52,18 @@ def _monitoring(agent_status: AgentStatus) -> flask.Blueprint:
 
     @routes.get("/-/healthy")
     def healthy() -> flask.Response:
-        return send(_verdict(agent_status.ill_health(), "healthy"))
+        return _verdict(agent_status.ill_health(), "healthy")
 
     @routes.get("/-/ready")
     def ready() -> flask.Response:
-        return send(_verdict(agent_status.unreadiness(), agent_status.readiness()))
+        return _verdict(agent_status.unreadiness(), agent_status.readiness())
 
     @routes.get("/metrics")
     def scrape() -> flask.Response:
         _require_loaded(agent_status)
         with scraping:
             pieces = metrics.render(agent_status)
-        return send(Response(pieces, exposition.CONTENT_TYPE))
+        return send(pieces, exposition.CONTENT_TYPE)
 
     return routes
 
@@ -107,10 +106,8 @@ def _require_loaded(agent_status: AgentStatus) -> None:
         raise UserError(agent_status.storage_fault or "starting")
 
 
-def _verdict(problem: str | None, good: str) -> Response:
-    return Response.text(
-        problem or good, HTTPStatus.SERVICE_UNAVAILABLE if problem else HTTPStatus.OK
-    )
+def _verdict(problem: str | None, good: str) -> flask.Response:
+    return send_line(problem or good, HTTPStatus.SERVICE_UNAVAILABLE if problem else HTTPStatus.OK)
 
 
 def _explain(error: Exception) -> flask.Response:
@@ -125,7 +122,7 @@ def _explain(error: Exception) -> flask.Response:
     if request.method == "POST" or request.path.startswith("/api/v1"):
         response = flask.make_response({"ok": False, "message": message}, status)
     else:
-        response = send(Response.text(message, status))
+        response = send_line(message, status)
     if isinstance(error, HTTPException):
         response.headers.extend(pair for pair in error.get_headers() if pair[0] != "Content-Type")
     elif isinstance(error, UserError):

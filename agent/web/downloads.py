@@ -22,8 +22,7 @@ from agent.store.history import History
 from agent.store.spreadsheet import row_writer
 from agent.web.record import Scope, document
 from agent.web.record.worker import Job, make_in_worker
-from agent.web.response import Response
-from agent.web.sending import BLOCK_BYTES, send
+from agent.web.sending import BLOCK_BYTES, HTML, send, send_line
 
 # A record takes about 1 kB of memory for each reading, which the daemon's container must spare.
 RECORD_LIMITS = document.Limits(streams=500, readings=200_000)
@@ -47,14 +46,11 @@ def add_downloads(
                 Job(config.database, scope, config.shard, user(), RECORD_LIMITS)
             )
         if status != HTTPStatus.OK:
-            return send(Response.text(text, status))
-        pieces = [text.encode(errors="replace")]
+            return send_line(text, status)
         how = "attachment" if request.args.get("download") else "inline"
-        headers = (
-            ("Content-Security-Policy", document.POLICY),
-            ("Content-Disposition", _disposition(how, f"record {scope.title}", "html")),
-        )
-        return send(Response(pieces, "text/html; charset=utf-8", headers=headers))
+        name = _disposition(how, f"record {scope.title}", "html")
+        headers = {"Content-Security-Policy": document.POLICY, "Content-Disposition": name}
+        return send([text.encode(errors="replace")], HTML, headers)
 
     @routes.get("/export.csv")
     def export_csv() -> flask.Response:
@@ -109,11 +105,8 @@ def _scope() -> Scope:
     query = request.args
     if "stream" in query and not query.get("chart"):
         raise BadRequest("a stream needs its chart")
-    names = (
-        tuple(query[key] for key in ("chart", "stream") if key in query)
-        if query.get("chart")
-        else ()
-    )
+    keys = ("chart", "stream") if query.get("chart") else ()
+    names = tuple(query[key] for key in keys if key in query)
     try:
         zone = find_zone(query.get("zone") or "UTC")
         period = Period.parse(query.get("from"), query.get("to"), zone)

@@ -1,34 +1,34 @@
 """From an answer to what Flask sends: compressed if that helps, and in a few large blocks."""
 
 import zlib
-from collections.abc import Iterable, Iterator
-from http import HTTPStatus
+from collections.abc import Iterable, Iterator, Mapping
 
 import flask
 from pydantic_core import to_json
 
-from agent.web.response import Response
-
+HTML = "text/html; charset=utf-8"
 GZIP_FROM_BYTES, GZIP_WINDOW = 4096, 31
 BLOCK_BYTES = 1 << 18
 
 
-def send(answer: Response) -> flask.Response:
-    pieces, headers = answer.pieces, dict(answer.headers)
-    if (
-        "gzip" in flask.request.headers.get("Accept-Encoding", "")
-        and _size(pieces) > GZIP_FROM_BYTES
-    ):
+def send(
+    pieces: list[bytes], content_type: str, headers: Mapping[str, str] = {}, status: int = 200
+) -> flask.Response:
+    if flask.request.accept_encodings["gzip"] and sum(map(len, pieces)) > GZIP_FROM_BYTES:
         packer = zlib.compressobj(1, wbits=GZIP_WINDOW)
         pieces = [*map(packer.compress, blocks(pieces)), packer.flush()]
-        headers["Content-Encoding"] = "gzip"
-    headers["Content-Length"] = str(_size(pieces))
-    return flask.Response(blocks(pieces), answer.status, headers, content_type=answer.content_type)
+        headers = {**headers, "Content-Encoding": "gzip"}
+    headers = {**headers, "Content-Length": str(sum(map(len, pieces)))}
+    return flask.Response(blocks(pieces), status, headers, content_type=content_type)
 
 
-def send_json(content: object, status: HTTPStatus = HTTPStatus.OK) -> flask.Response:
+def send_line(line: str, status: int) -> flask.Response:
+    return send([f"{line}\n".encode(errors="replace")], "text/plain; charset=utf-8", status=status)
+
+
+def send_json(content: object) -> flask.Response:
     """A figure that is not a finite number becomes null, since JSON has no other word for it."""
-    return send(Response([to_json(content, inf_nan_mode="null")], "application/json", status))
+    return send([to_json(content, inf_nan_mode="null")], "application/json")
 
 
 def blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:
@@ -46,7 +46,3 @@ def blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:
                 yield b"".join(pending)
                 pending, size = [], 0
     yield b"".join(pending)
-
-
-def _size(pieces: list[bytes]) -> int:
-    return sum(map(len, pieces))

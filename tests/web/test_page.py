@@ -267,7 +267,7 @@ def test_only_the_pages_own_files_are_served(plant):
 
 
 def test_the_copy_of_plotly_is_the_one_that_its_note_names():
-    script = assets.plotly_file()
+    script = assets.PLOTLY
     assert (
         hashlib.sha256(script.read_bytes()).hexdigest() in script.with_name("README.md").read_text()
     )

@@ -14,6 +14,7 @@ from pydantic_core import to_json
 from agent.web.page import glossary
 
 _STATIC = Path(__file__).with_name("static")
+PLOTLY = _STATIC / "plotly" / "plotly-basic.min.js"
 _STYLES = ("page", "overview", "stream", "handover")
 _MAP_STYLE_ID = re.compile(rb'getElementById\("([0-9a-f]{64})"\)')
 
@@ -48,12 +49,8 @@ def embedded(name: str, content: object) -> str:
 @cache
 def _map_style_stand_in() -> str:
     """Unless its id is taken, plotly.js adds an inline style for maps, which the policy forbids."""
-    found = _MAP_STYLE_ID.search(plotly_file().read_bytes())
+    found = _MAP_STYLE_ID.search(PLOTLY.read_bytes())
     return f'<style id="{found[1].decode()}"></style>' if found else ""
-
-
-def plotly_file() -> Path:
-    return _STATIC / "plotly" / "plotly-basic.min.js"
 
 
 def fingerprint(text: str) -> str:

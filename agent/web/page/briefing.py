@@ -10,6 +10,11 @@ from agent.analysis.stream import StreamAnalysis
 
 SHOWN_LOTS = 24
 
+_COPIED = (
+    *("id", "chart", "stream", "raised", "ended", "first_subgroup", "last_subgroup"),
+    *("direction", "rules", "active", "acknowledged", "headline", "happened", "stands"),
+)
+
 
 def describe(
     incident: Incident, analysis: StreamAnalysis, crosscheck: CrossCheck | None = None
@@ -28,15 +33,11 @@ def describe(
         for lot in incident.lots[:SHOWN_LOTS]
     ]
     hold = {"lots": lots, "more": len(incident.lots) - len(lots), "remark": incident.reach}
-    copied = ("id", "direction", "headline", "raised", "ended", "rules", "active", "happened")
     return {
-        **{name: getattr(incident, name) for name in copied},
+        **{name: getattr(incident, name) for name in _COPIED},
         "change": start.direction,
-        "first_subgroup": incident.first_subgroup,
-        "last_subgroup": incident.last_subgroup,
         "start": {"time": start.time, "subgroup": start.subgroup},
         "unanswered": bool(status and incident.id in {one.id for one in status.unanswered}),
-        "stands": incident.stands,
         "hold": hold if lots or incident.reach else None,
         "verdict": verdict and verdict._asdict(),
         "steps": steps,

@@ -28,7 +28,8 @@ SHOWN_LOTS = 50
 
 _FIGURES = (
     *(f"{figure}{line}" for figure in ("percentile", "shape") for line in ("", "_lcl", "_ucl")),
-    *("percentile_centre", "baseline_shape", "shift_evidence", "shift_threshold"),
+    *("percentile_centre", "baseline_percentile", "baseline_shape"),
+    *("shift_evidence", "shift_threshold", "shift_age", "shifted_percentile"),
 )
 _POINT_COLUMNS = {
     "subgroup": "plotted.subgroup",
@@ -60,7 +61,7 @@ def describe(
     latest = specimens.latest(recent.readings, recent.commands)
     waiting = history.lot_statuses.find(*history.names, status="suspect")
     content = _outline(entry_of(recent), chart, recent.rejections) | series(recent, analysis)
-    content["summary"]["broken"] = specimens.broken(latest, status, chart)
+    content["summary"] |= specimens.remarks(recent.readings, recent.commands, status, chart)
     return content | {
         "training_readings": _training_readings(recent, max(history.restarts, default=0)),
         "samples": _samples(recent, history),

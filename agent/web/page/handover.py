@@ -44,12 +44,11 @@ def _incidents(db: Database, entry: Entry, period: Period) -> list[dict[str, Any
     analysis = StreamAnalysis.stored(db, entry.chart, entry.stream, entry.status)
     waiting = entry.status.unanswered if entry.status else ()
     since = Period(min([period.start, *(incident.time for incident in waiting)]))
-    found = (
+    return [
         briefing.describe(one, analysis)
-        | {"chart": one.chart, "stream": one.stream, "acknowledged": one.acknowledged}
         for one in analysis.incidents(since)
-    )
-    return [one for one in found if one["unanswered"] or not one["ended"] or one["ended"] in period]
+        if one.ended is None or one.ended in period or one.id in {w.id for w in waiting}
+    ]
 
 
 def _excerpt(items: Iterable[Any], describe: Callable[[Any], object]) -> dict[str, Any]:

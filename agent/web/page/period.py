@@ -1,14 +1,11 @@
 """A stream's history between two times, thinned where it is too long to draw."""
 
-import math
-from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
 from agent.analysis.periods import most_telling
 from agent.analysis.stream import StreamAnalysis
 from agent.config import ChartConfig
-from agent.errors import UserError
 from agent.monitor.events import Status
 from agent.period import Period
 from agent.store.history import SHOWN_EVENTS, SHOWN_POINTS, SHOWN_READINGS, Recent
@@ -17,21 +14,6 @@ from agent.web.page import briefing, detail
 # Judging more at each refresh would be slow. The record judges any number.
 JUDGED_READINGS = 50_000
 SHOWN_INCIDENTS = 300
-
-
-class BadPeriod(UserError):
-    pass
-
-
-def bounds(query: Mapping[str, str]) -> Period:
-    """`from` and `to` in seconds since 1970. One that is missing sets no bound."""
-    try:
-        start, end = float(query.get("from") or "-inf"), float(query.get("to") or "inf")
-    except ValueError:
-        start = end = math.nan
-    if math.isnan(start) or math.isnan(end):
-        raise BadPeriod("from and to must be seconds since 1970")
-    return Period(start, end)
 
 
 def describe(

@@ -32,7 +32,7 @@ def render_report(streams: list[Recent], title: str) -> str:
         data.append(assets.embedded(f"stream-{i}", content))
     data.insert(0, assets.embedded("report", {"rows": rows, "page_size": PAGE_SIZE}))
 
-    style, plotly, page = assets.style(), assets.plotly_file().read_text("utf-8"), _joined_modules()
+    style, plotly, page = assets.style(), assets.PLOTLY.read_text("utf-8"), _joined_modules()
     policy = assets.policy(
         map(assets.fingerprint, (plotly, page)), [assets.fingerprint(style)], "'none'"
     )

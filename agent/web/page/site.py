@@ -1,6 +1,8 @@
 """The addresses of the status page."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import flask
@@ -16,16 +18,15 @@ from agent.store import files
 from agent.store.history import SHOWN_EVENTS, SHOWN_REJECTIONS, History
 from agent.store.records import StoredRejection
 from agent.web.page import assets, detail, handover, listing, lotview, period
-from agent.web.page.summary import Entry, is_just_resumed
+from agent.web.page.summary import Entry
 from agent.web.page.trends import Trends
-from agent.web.response import Response
-from agent.web.sending import send, send_json
+from agent.web.sending import HTML, send, send_json
 
 SESSION_LOSS_SHOWN_SECONDS = 86400
 
 _LIMITS_THAT_LOSE_MESSAGES = ("subscription_qos", "publish_qos")
-_POLICY = ("Content-Security-Policy", assets.policy(["'self'"], ["'self'"], "'self'"))
-_FOR_GOOD = ("Cache-Control", "public, max-age=31536000, immutable")
+_POLICY = {"Content-Security-Policy": assets.policy(["'self'"], ["'self'"], "'self'")}
+_FOR_GOOD = {"Cache-Control": "public, max-age=31536000, immutable"}
 _JAVASCRIPT = "text/javascript; charset=utf-8"
 
 
@@ -48,8 +49,7 @@ class Site:
         config, now = self._agent_status.config, self._wall_clock()
         hours = 24 if request.args.get("hours") == "24" else 8
         with files.reading(config.database) as db:
-            rejections = listing.latest_rejections(History(db), config.max_streams)
-            entries = list(listing.entries(self._agent_status.streams(), rejections, config, now))
+            entries = list(listing.Everything(self._agent_status, History(db), now))
             return self._json(handover.describe(db, config, entries, Period(now - 3600 * hours)))
 
     def _lot(self) -> flask.Response:
@@ -58,30 +58,24 @@ class Site:
             return self._json(lotview.describe(db, config.charts, request.args.get("lot", "")))
 
     def _list(self) -> flask.Response:
-        config = self._agent_status.config
         try:
-            with files.reading(config.database) as db:
-                rejections = listing.latest_rejections(History(db), config.max_streams)
-                return self._json(self._listed(rejections, History(db)))
+            with files.reading(self._agent_status.config.database) as db:
+                return self._json(self._listed(History(db)))
         except UserError as error:  # The alarms are in memory, and must still be shown.
             notice = f"Trends and rejected messages cannot be shown: {error}"
-            return self._json(self._listed({}, None), notice)
+            return self._json(self._listed(None), notice)
 
-    def _listed(self, rejections: listing.Rejections, history: History | None) -> dict[str, Any]:
-        config, statuses = self._agent_status.config, self._agent_status.streams()
-        now, query = self._wall_clock(), request.args
+    def _listed(self, history: History | None) -> dict[str, Any]:
+        everything = listing.Everything(self._agent_status, history, self._wall_clock())
 
         def describe(entry: Entry) -> dict[str, Any]:
-            chart = config.charts[entry.chart].for_stream(entry.stream)
+            chart = everything.charts[entry.chart].for_stream(entry.stream)
             line = entry.describe(chart)
             if history and entry.status:
                 line |= self._trends.describe(history, entry.status, chart)
             return line
 
-        found = listing.Listing(
-            lambda: listing.entries(statuses, rejections, config, now), config, query
-        )
-        return found.wall(describe) if query.get("view") == "wall" else found.page(describe)
+        return listing.describe(everything, request.args, describe)
 
     def _stream(self) -> flask.Response:
         config, names = self._agent_status.config, _asked_stream()
@@ -94,19 +88,13 @@ class Site:
             if status is None:
                 rejected = _since_retired(analysis.history, names)
                 return self._json(detail.describe_rejected(chart, rejected) if rejected else None)
-            recent, wanted = (
-                analysis.history.recent(chart, status),
-                request.args.get("incident", ""),
-            )
+            recent = analysis.history.recent(chart, status)
+            wanted = request.args.get("incident", "")
             content = detail.describe(recent, analysis, CrossCheck(db, config.charts), wanted)
-        content["summary"]["resumed"] = is_just_resumed(status, recent.commands)
         return self._json(content)
 
     def _period(self) -> flask.Response:
-        try:
-            config, bounds = self._agent_status.config, period.bounds(request.args)
-        except period.BadPeriod as error:
-            raise BadRequest(str(error)) from None
+        config, bounds = self._agent_status.config, _asked_period()
         status = self._agent_status.statuses.get(_asked_stream())
         if status is None or status.chart not in config.charts:
             return self._json(None)
@@ -130,6 +118,15 @@ def _asked_stream() -> tuple[str, str]:
     return request.args.get("chart", ""), request.args.get("stream", "")
 
 
+def _asked_period() -> Period:
+    """`from` and `to` in seconds since 1970. One that is missing sets no bound."""
+    with suppress(ValueError):
+        ends = float(request.args.get("from") or "-inf"), float(request.args.get("to") or "inf")
+        if not any(map(math.isnan, ends)):
+            return Period(*ends)
+    raise BadRequest("from and to must be seconds since 1970")
+
+
 def _since_retired(history: History, names: tuple[str, str]) -> list[StoredRejection]:
     commands = history.commands(names, SHOWN_EVENTS)
     retired = max((c.time for c in commands if c.ok and c.action == "retire"), default=0)
@@ -138,27 +135,26 @@ def _since_retired(history: History, names: tuple[str, str]) -> list[StoredRejec
 
 def _index() -> flask.Response:
     # Browsers keep plotly.js for good, so its address changes when the file does.
-    file = assets.plotly_file().stat()
+    file = assets.PLOTLY.stat()
     plotly = f"plotly.js?v={file.st_size}-{file.st_mtime_ns}"
     html = assets.document(
         "weibull-agent",
         '<link rel="stylesheet" href="page.css">',
         f'<script type="module" id="entry" src="page.js" data-plotly="{plotly}"></script>',
     )
-    return send(Response([html.encode()], "text/html; charset=utf-8", headers=(_POLICY,)))
+    return send([html.encode()], HTML, _POLICY)
 
 
 def _style() -> flask.Response:
-    return send(Response([assets.style().encode()], "text/css; charset=utf-8"))
+    return send([assets.style().encode()], "text/css; charset=utf-8")
 
 
 def _script(name: str) -> flask.Response:
     if name == "plotly":
-        code = assets.plotly_file().read_bytes()
-        return send(Response([code], _JAVASCRIPT, headers=(_FOR_GOOD,)))
+        return send([assets.PLOTLY.read_bytes()], _JAVASCRIPT, _FOR_GOOD)
     if (module := assets.modules().get(name)) is None:
         raise NotFound
-    return send(Response([module.read_bytes()], _JAVASCRIPT))
+    return send([module.read_bytes()], _JAVASCRIPT)
 
 
 def _notices(agent_status: AgentStatus, now: float) -> list[str]:

@@ -23,7 +23,19 @@ def latest(
     return [s for s in readings[-LATEST:] if s.charted and not s.excluded and s.received > fresh]
 
 
-def broken(specimens: Sequence[StoredReading], status: Status, chart: ChartConfig) -> str | None:
+def remarks(
+    readings: Sequence[StoredReading],
+    commands: Sequence[StoredCommand],
+    status: Status,
+    chart: ChartConfig,
+) -> dict[str, object]:
+    """Just after `resume`, the figures are from before the incident, and not of today's parts."""
+    subgroup = status.plotted.subgroup
+    resumed = any(c.ok and c.action == "resume" and c.subgroup == subgroup for c in commands)
+    return {"broken": _broken(latest(readings, commands), status, chart), "resumed": resumed}
+
+
+def _broken(specimens: Sequence[StoredReading], status: Status, chart: ChartConfig) -> str | None:
     """Words for specimens that must keep the stream from looking well, alarm or no alarm."""
     limits = [(bound.phrase, bound, bound.limit(chart)) for bound in BOUNDS.values()]
     limits.append(("far below the baseline", Bound("", "below", ""), _floor(status, chart)))

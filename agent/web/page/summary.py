@@ -1,7 +1,6 @@
 """A stream as one line of the list, and the order of the lines."""
 
 import re
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from agent.analysis import story
@@ -9,7 +8,7 @@ from agent.analysis.grouping import most_urgent
 from agent.config import ChartConfig
 from agent.monitor.events import Status, figures
 from agent.monitor.rules import of_kind
-from agent.store.records import StoredCommand, StoredRejection
+from agent.store.records import StoredRejection
 
 PAGE_SIZE = 50
 
@@ -110,12 +109,6 @@ class Entry(NamedTuple):
             "readings": 0,
         }
         return line | _standing(self.status) | _alarms(self.status) if self.status else line
-
-
-def is_just_resumed(status: Status, commands: Iterable[StoredCommand]) -> bool:
-    """Its figures are then those from before the incident, and say nothing of today's parts."""
-    subgroup = status.plotted.subgroup
-    return any(c.ok and c.action == "resume" and c.subgroup == subgroup for c in commands)
 
 
 def _standing(status: Status) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from agent.monitor.rules import STUCK, of_kind
 from agent.store.history import History
 from agent.store.records import StoredPoint
 from agent.web.page import specimens
-from agent.web.page.summary import is_just_resumed
 
 TREND_POINTS = 40
 LATEST_COMMANDS = 20
@@ -30,12 +29,8 @@ class Trends:
             key = history.find(*names) or 0
             readings = list(history.readings(key, latest=specimens.LATEST))
             commands = list(history.commands(names, LATEST_COMMANDS))
-            latest = specimens.latest(readings, commands)
-            fields = {
-                "trend": trend(list(history.points(key, TREND_POINTS)), status),
-                "broken": specimens.broken(latest, status, chart),
-                "resumed": is_just_resumed(status, commands),
-            }
+            fields = specimens.remarks(readings, commands, status, chart)
+            fields["trend"] = trend(list(history.points(key, TREND_POINTS)), status)
             known = status, chart, fields
         self._known[names] = known
         if len(self._known) > REMEMBERED_STREAMS:

@@ -275,7 +275,7 @@ interface Attribution {
   weak_lots: Record<string, number | null>;
 }
 
-interface Incident {
+interface Incident extends StreamName {
   id: string;
   direction: Direction;
   change: Direction | null;
@@ -287,6 +287,7 @@ interface Incident {
   start: { time: number | null; subgroup: number };
   rules: Record<string, Direction>;
   active: Record<string, Direction>;
+  acknowledged: boolean;
   /** It ended by itself while it needed an answer. */
   unanswered: boolean;
   happened: Sentence[];
@@ -355,11 +356,9 @@ interface Excerpt<Item> {
   more: number;
 }
 
-type HandedIncident = Incident & StreamName & { acknowledged: boolean };
-
 interface Handover {
   counts: Listing["counts"];
-  incidents: HandedIncident[];
+  incidents: Incident[];
   /** Streams whose incidents are left out. */
   more_streams: number;
   lots: Excerpt<LotStanding>;

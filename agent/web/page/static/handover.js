@@ -21,7 +21,7 @@ export function handoverView(query) {
   /** @param {Handover} content @param {number} now */
   function render(content, now) {
     const { lots, paused, rejected, commands } = content;
-    /** @param {HandedIncident} incident */
+    /** @param {Incident} incident */
     const waits = ({ ended, acknowledged, unanswered }) => unanswered || (ended == null && !acknowledged);
     const unanswered = { shown: content.incidents.filter(waits), more: 0 };
     const others = { shown: content.incidents.filter((incident) => !waits(incident)), more: 0 };
@@ -87,7 +87,7 @@ function section(name, title, { shown, more }, entries, nothing) {
   );
 }
 
-/** @param {HandedIncident[]} incidents */
+/** @param {Incident[]} incidents */
 function incidentEntries(incidents) {
   return incidents.map((incident) => {
     const { id, direction, raised, ended, hold } = incident;
