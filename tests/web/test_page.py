@@ -5,13 +5,15 @@ import itertools
 import json
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import weibull_min
 
 from agent.monitor.events import Alarm
+from agent.monitor.settings import Settings
 from agent.mqtt.broker_state import BrokerState
+from agent.stats.judging import Sample, judge
 from agent.store.history import SHOWN_READINGS
 from agent.web.page import assets, render_report
 from agent.web.page.summary import PAGE_SIZE
@@ -191,9 +193,13 @@ def test_the_probability_plot_sets_the_shifted_readings_against_the_baseline(mak
         "baseline": list(range(1, split + 1)),
         "suspect": list(range(split + 1, 131)),
     }
-    shape, _, scale = weibull_min.fit(values[split:], floc=0)
-    suspect = stream["samples"][1]
-    assert (suspect["shape"], suspect["scale"]) == pytest.approx((shape, scale), rel=1e-3)
+    suspect, design = stream["samples"][1], Settings.of(plant.config.charts["fibre"]).design
+    own = np.array(values[split:])
+    judged = judge(Sample(own, np.zeros(len(own), bool), np.zeros(len(own), int)), design, None)
+    assert (suspect["shape"], suspect["scale"]) == pytest.approx((judged.shape, judged.scale))
+    assert suspect["fit"] == judged.explanation
+    curve = suspect["curve"]
+    assert curve["value"] == pytest.approx(judged.value_at(np.array(curve["share"])))
     assert suspect["value"] == sorted(values[split:])
 
 
