@@ -24,6 +24,10 @@ class TargetHealth(NamedTuple):
     failures: int = 0
     problem: str | None = None  # That of the last attempt.
 
+    @property
+    def failing(self) -> bool:
+        return self.problem is not None
+
 
 @dataclass
 class AgentStatus:
@@ -64,8 +68,7 @@ class AgentStatus:
             self.statuses.pop(key, None)
         self.statuses.update(changes.statuses)
         if changes.suspect_lots:
-            counts = self.suspect_lots | changes.suspect_lots
-            self.suspect_lots = {names: count for names, count in counts.items() if count}
+            self.suspect_lots = self.suspect_lots | changes.suspect_lots
         self.counters.update(changes.counts)
         self.catching_up = changes.catching_up
         if changes.damaged is not None:

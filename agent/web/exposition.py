@@ -1,7 +1,7 @@
 """Prometheus's text format, at a cost that suits ten thousand streams.
 
 prometheus-client escapes and sorts a sample's labels each time it writes one, which is nine
-tenths of a scrape. So it writes each set of labels once, and the lines are joined here.
+tenths of a scrape. Here a stream's labels are written once, for all of its lines.
 """
 
 import math
@@ -9,8 +9,6 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from prometheus_client import Metric, generate_latest
-from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -21,33 +19,24 @@ PIECE_SAMPLES = 200
 # The text of the labels, and the value. A value of None or NaN gives no line.
 Samples = Iterable[tuple[str, float | None]]
 
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+
 
 class Family(NamedTuple):
     name: str  # Ends in _total for a counter.
-    help: str
+    help: str  # One line, with no backslash.
     samples: Samples
-
-
-class _One(Collector):
-    def __init__(self, metric: Metric) -> None:
-        self._metric = metric
-
-    def collect(self) -> list[Metric]:
-        return [self._metric]
 
 
 def labels(**values: str) -> str:
     """Return what stands between a sample's braces. Two such texts join with a comma."""
-    metric = Metric("m", "", "gauge")
-    metric.add_sample("m", values, 0)
-    text = generate_latest(_One(metric)).decode()
-    return text[text.index("{") + 1 : text.rindex("}")]
+    return ",".join(f'{name}="{values[name].translate(_ESCAPES)}"' for name in sorted(values))
 
 
 def pieces(family: Family, prefix: str) -> Iterator[bytes]:
     name, remaining = prefix + family.name, iter(family.samples)
     kind = "counter" if name.endswith("_total") else "gauge"
-    yield generate_latest(_One(Metric(name.removesuffix("_total"), family.help, kind)))
+    yield f"# HELP {name} {family.help}\n# TYPE {name} {kind}\n".encode()
     while taken := list(islice(remaining, PIECE_SAMPLES)):
         lines = [
             f"{name}{{{text}}} {_number(value)}\n" if text else f"{name} {_number(value)}\n"

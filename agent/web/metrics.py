@@ -11,9 +11,9 @@ from agent.config import ChartConfig
 from agent.live.status import AgentStatus
 from agent.monitor.events import Status
 from agent.monitor.rules import BOUNDS, RULE_BITS
+from agent.mqtt.broker_state import LIMITS, BrokerState
 from agent.pauses import with_pauses
 from agent.readings import Reason
-from agent.web.broker_metrics import broker_families
 from agent.web.exposition import Family, Samples, labels, pieces
 
 # Each stream's status, with the text of its labels.
@@ -59,6 +59,10 @@ _STREAM: dict[str, tuple[str, Callable[[Status], float | None]]] = {
         "Incidents that ended before anyone answered them; absent while there are none.",
         lambda s: len(s.unanswered) or None,
     ),
+    "awaiting_acknowledgement": (
+        "1 while a deterioration or a fault has not been acknowledged; else absent.",
+        lambda s: _awaits_acknowledgement(s) or None,
+    ),
     "readings_total": ("Readings stored, across restarts.", attrgetter("readings")),
     "last_reading_timestamp_seconds": ("When the last reading came.", attrgetter("last_reading")),
     "chart_errors_total": (
@@ -72,42 +76,45 @@ _SEQUENCED: dict[str, tuple[str, Callable[[Status], float | None]]] = {
 }
 
 
-def render(agent_status: AgentStatus) -> list[bytes]:
+def render(agent: AgentStatus) -> list[bytes]:
     """Return the text of a scrape, in pieces."""
-    ours = with_pauses(
-        piece for family in families(agent_status) for piece in pieces(family, "weibull_")
-    )
+    ours = with_pauses(piece for family in families(agent) for piece in pieces(family, "weibull_"))
     return [*ours, generate_latest(ProcessCollector(registry=None))]
 
 
-def families(agent_status: AgentStatus) -> Iterator[Family]:
-    charts = agent_status.config.charts
+def families(agent: AgentStatus) -> Iterator[Family]:
+    charts = agent.config.charts
     streams = [
         (labels(chart=status.chart, stream=status.stream), status)
-        for status in with_pauses(agent_status.streams())
+        for status in with_pauses(agent.streams())
         if status.chart in charts
     ]
     yield from _stream_families(streams, charts)
     yield from _alarm_families(streams)
+    lots = agent.suspect_lots.items()
     yield Family(
         "suspect_lots",
-        "Lots that wait for release or rejection, also of a retired stream; absent while none do.",
-        ((labels(chart=c, stream=s), n) for (c, s), n in agent_status.suspect_lots.items()),
+        "Lots that wait for release or rejection, also of a retired stream; absent until one does.",
+        ((labels(chart=c, stream=s), n) for (c, s), n in lots if n or (c, s) in agent.statuses),
     )
-    yield from _counter_families(agent_status)
-    online = agent_status.sparkplug_online
+    yield from _counter_families(agent)
+    online = agent.sparkplug_online
     yield Family(
         "sparkplug_online",
         "1 between the birth and the death of the stream's Sparkplug node or device.",
         _each(streams, lambda status: online.get((status.chart, status.rig))),
     )
-    yield from _agent_families(agent_status, len(streams))
-    yield from _notification_families(agent_status)
-    yield from broker_families(agent_status.broker)
+    yield from _agent_families(agent, len(streams))
+    yield from broker_families(agent.broker)
 
 
 def _each(streams: Streams, value: Callable[[Status], float | None]) -> Samples:
     return ((own, value(status)) for own, status in streams)
+
+
+def _awaits_acknowledgement(status: Status) -> bool:
+    serious = (alarm for alarm in status.alarms if alarm.direction != "improvement")
+    return bool(status.unanswered) or any(alarm.acknowledged_by is None for alarm in serious)
 
 
 def _setting(charts: dict[str, ChartConfig], key: str, status: Status) -> float | None:
@@ -127,7 +134,7 @@ def _stream_families(streams: Streams, charts: dict[str, ChartConfig]) -> Iterat
         yield Family(name, text, _each(streams, partial(_setting, charts, name)))
     yield Family(
         "training_warning",
-        "1 for each doubt about the readings of Phase I, and for a weak tail.",
+        "1 for each warning, such as a doubt about Phase I or a weak tail.",
         ((f"{own},{_known(kind=kind)}", 1) for own, s in streams for kind in dict(s.findings)),
     )
 
@@ -174,8 +181,8 @@ def _alarm_families(streams: Streams) -> Iterator[Family]:
     )
 
 
-def _counter_families(agent_status: AgentStatus) -> Iterator[Family]:
-    counts, charts = agent_status.counters, agent_status.config.charts
+def _counter_families(agent: AgentStatus) -> Iterator[Family]:
+    counts, charts = agent.counters, agent.config.charts
     yield Family(
         "rejected_total",
         "Messages, or items of them, that gave no reading.",
@@ -202,71 +209,62 @@ def _counter_families(agent_status: AgentStatus) -> Iterator[Family]:
     )
 
 
-def _notification_families(agent_status: AgentStatus) -> Iterator[Family]:
-    targets = [(labels(target=str(n)), health) for n, health in agent_status.notified.items()]
-    yield Family(
-        "agent_notifications_failing",
-        "1 if the last attempt to notify the target failed. Targets are counted from 1.",
-        [(own, health.problem is not None) for own, health in targets],
-    )
-    yield Family(
-        "agent_notifications_sent_total",
-        "Notifications that the target took.",
-        [(own, health.sent) for own, health in targets],
-    )
-    yield Family(
-        "agent_notification_failures_total",
-        "Attempts to notify the target that failed.",
-        [(own, health.failures) for own, health in targets],
-    )
-
-
-def _agent_families(agent_status: AgentStatus, streams: int) -> Iterator[Family]:
-    counts = agent_status.counters
-    for name, text, value in (
-        ("healthy", "1 while /-/healthy passes.", agent_status.ill_health() is None),
-        ("ready", "1 while /-/ready passes.", agent_status.unreadiness() is None),
-        ("broker_connected", "1 while connected to the broker.", agent_status.connected),
-        ("storage_ok", "1 while the database can be written.", agent_status.storage_fault is None),
-        ("config_last_reload_successful", "0 after a reload that failed.", agent_status.reload_ok),
-        (
-            "outbox_messages",
-            "Alarms and replies that the broker has not accepted.",
-            agent_status.outbox,
-        ),
-        (
-            "refused_publishes_total",
-            "Messages that the broker refused.",
-            agent_status.refused_publishes,
-        ),
-        (
-            "sessions_lost_total",
-            "Times the broker had lost the session.",
-            counts["sessions_lost", "", ""],
-        ),
-        ("session_lost_timestamp_seconds", "When it last had, or 0.", agent_status.session_lost_at),
-        (
-            "sparkplug_missed_messages_total",
-            "Sparkplug messages that were missing by their sequence numbers.",
-            counts["sparkplug_missed", "", ""],
-        ),
-        (
-            "damaged_records",
-            "Findings of damage in the database, until verify --repair.",
-            agent_status.damaged,
-        ),
-        (
-            "catching_up_streams",
-            "Streams whose charts are being worked out.",
-            agent_status.catching_up,
-        ),
+def _agent_families(agent: AgentStatus, streams: int) -> Iterator[Family]:
+    lost, missed = (agent.counters[name, "", ""] for name in ("sessions_lost", "sparkplug_missed"))
+    yield from _single(
+        ("healthy", "1 while /-/healthy passes.", agent.ill_health() is None),
+        ("ready", "1 while /-/ready passes.", agent.unreadiness() is None),
+        ("broker_connected", "1 while connected to the broker.", agent.connected),
+        ("storage_ok", "1 while the database can be written.", agent.storage_fault is None),
+        ("config_last_reload_successful", "0 after a reload that failed.", agent.reload_ok),
+        ("outbox_messages", "Alarms and replies that the broker has not accepted.", agent.outbox),
+        ("refused_publishes_total", "Messages that the broker refused.", agent.refused_publishes),
+        ("sessions_lost_total", "Times the broker had lost the session.", lost),
+        ("session_lost_timestamp_seconds", "When it last had, or 0.", agent.session_lost_at),
+        ("sparkplug_missed_messages_total", "Messages missing from Sparkplug's seq.", missed),
+        ("damaged_records", "Findings of damage, until verify --repair.", agent.damaged),
+        ("catching_up_streams", "Streams whose charts are being worked out.", agent.catching_up),
         ("streams", "Streams held.", streams),
-        (
-            "max_streams",
-            "The most streams that the agent will hold.",
-            agent_status.config.max_streams,
-        ),
-    ):
-        yield Family(f"agent_{name}", text, [("", value)])
-    build = labels(version=version("weibull-agent"), shard=agent_status.config.shard or "")
+        ("max_streams", "The most streams that the agent will hold.", agent.config.max_streams),
+    )
+    build = labels(version=version("weibull-agent"), shard=agent.config.shard or "")
     yield Family("agent_build_info", "1, with the version and the shard.", [(build, 1)])
+    targets = [(labels(target=str(number)), health) for number, health in agent.notified.items()]
+    for name, text, field in (
+        ("notifications_failing", "1 if the last attempt to notify the target failed.", "failing"),
+        ("notifications_sent_total", "Notifications that the target took.", "sent"),
+        ("notification_failures_total", "Attempts to notify the target that failed.", "failures"),
+    ):
+        yield Family(f"agent_{name}", text, [(own, getattr(h, field)) for own, h in targets])
+
+
+def broker_families(broker: BrokerState) -> Iterator[Family]:
+    terms, others = broker.terms, len(broker.other_sessions)
+    info = labels(protocol=terms.protocol, address=broker.address, client_id=broker.client_id)
+    yield Family(
+        "agent_broker_info",
+        "1, with the MQTT version in use, the address and the client id; absent when disconnected.",
+        [(info, 1)] if broker.connected else [],
+    )
+    yield Family(
+        "agent_broker_limit",
+        "1 while the broker withholds something that the agent's guarantees rest on.",
+        [(labels(limit=limit), limit in broker.limits) for limit in LIMITS],
+    )
+    yield from _single(
+        ("broker_disconnects_total", "Connections that were lost.", broker.disconnects),
+        ("broker_session_expiry_seconds", "How long the broker will queue.", terms.session_expiry),
+        ("broker_max_packet_bytes", "The broker's limit on a packet.", terms.max_packet_bytes),
+        ("shortened_messages_total", "Messages cut to fit the broker.", broker.shortened_messages),
+        (
+            "possible_duplicates_total",
+            "Readings without an id that were kept although the broker may have sent them before.",
+            broker.possible_duplicates,
+        ),
+        ("other_sessions", "Other client ids under which readings may be queued.", others),
+    )
+
+
+def _single(*rows: tuple[str, str, float | None]) -> Iterator[Family]:
+    """Metrics of the agent that have no labels, each from its name, help and value."""
+    return (Family(f"agent_{name}", text, [("", value)]) for name, text, value in rows)

@@ -21,6 +21,9 @@ INTERVAL = "20s"  # Grafana takes multiples of ten seconds.
 # state Alerting, which waits for the rule's pending period; in Grafana 12.1, Error does not.
 REPORTS_QUERY_ERRORS = "WeibullNoAgentListed"
 
+# One figure in the annotation `figures`: its gauge, its label and its format.
+FIGURE = re.compile(r'print "(\w+)" \. \| query }}(.*?){{ .*? printf (".*?") }}')
+
 Yaml = dict[str, Any]
 
 
@@ -48,24 +51,43 @@ def _inline(expression: str, recorded: dict[str, str]) -> str:
 
 
 def _alert(rule: Yaml, expression: str) -> Yaml:
-    query = {"refId": "A", "expr": expression, "instant": True, "range": False}
     above_zero = {
         "refId": "B",
         "type": "threshold",
         "expression": "A",
         "conditions": [{"evaluator": {"type": "gt", "params": [0]}}],
     }
+    annotations = dict(rule["annotations"])
+    # Grafana's templates cannot query, so each figure is a further step of the rule.
+    if figures := FIGURE.findall(annotations.get("figures", "")):
+        annotations["figures"] = "".join(
+            f"{{{{ with .Values.{gauge} }}}}{{{{ if gt .Value 0.0 }}}}"
+            f"{label}{{{{ printf {form} .Value }}}}. {{{{ end }}}}{{{{ end }}}}"
+            for gauge, label, form in figures
+        )
+    steps = [_step(DATASOURCE_UID, _query("A", expression)), _step("__expr__", above_zero)]
+    steps += [_step(DATASOURCE_UID, _query(gauge, _figure(gauge))) for gauge, _, _ in figures]
     return {
         "uid": rule["alert"],
         "title": rule["alert"],
         "condition": "B",
-        "data": [_step(DATASOURCE_UID, query), _step("__expr__", above_zero)],
+        "data": steps,
         "for": rule.get("for", "0s"),
         "noDataState": "OK",  # As in Prometheus, no result means no alert.
         "execErrState": "Alerting" if rule["alert"] == REPORTS_QUERY_ERRORS else "KeepLast",
         "labels": rule["labels"],
-        "annotations": rule["annotations"],
+        "annotations": annotations,
     }
+
+
+def _figure(gauge: str) -> str:
+    """If any step of a rule gives no data, Grafana takes the whole rule to have none."""
+    alarmed = "on (job, chart, stream) weibull_alarm_raised_timestamp_seconds"
+    return f"max by (job, chart, stream) ({gauge} and {alarmed}) or on () vector(0)"
+
+
+def _query(name: str, expression: str) -> Yaml:
+    return {"refId": name, "expr": expression, "instant": True, "range": False}
 
 
 def _step(datasource: str, model: Yaml) -> Yaml:

@@ -9,6 +9,11 @@ route:
   group_interval: 1m
   repeat_interval: 4h
   routes:
+    # One message for a stream's incident, whichever rules take part. Reminders come from the
+    # alert WeibullUnacknowledged, which an acknowledgement ends.
+    - matchers: [scope="incident"]
+      group_by: [job, chart, stream]
+      repeat_interval: 4d
     - matchers: [severity="info"]
       repeat_interval: 4d
 

@@ -3,6 +3,8 @@
 #
 # After a change, run deploy/grafana/generate_alerts.py. That script needs three things: every alert
 # gives a value above zero, templates use .Labels, and a recorded name takes no selector or range.
+#
+# The alerts of one stream that have the label scope=incident share a message, headed by their titles.
 groups:
   - name: weibull
     rules:
@@ -14,31 +16,42 @@ groups:
       # A target that has left the list counts until another with its job and shard is scraped.
       - record: weibull:down_agent:last_seen
         expr: |
-          max by (job, instance) (
+          topk by (job, instance) (
+            1,
             weibull:agent:last_seen and on (job, instance) up == 0
             or topk by (job, shard) (1, weibull:agent:last_seen)
           )
           unless on (job, instance) weibull_agent_build_info
 
       - record: weibull:agent:known
-        expr: group by (job, instance) (weibull_agent_build_info or weibull:down_agent:last_seen)
+        expr: group by (job, instance, status_page) (weibull_agent_build_info or weibull:down_agent:last_seen)
 
       # A stream's alarm fires while it is active, for three minutes after it was raised, and
       # while its agent is down, if it was in that agent's last scrape and no other has the stream.
       - alert: WeibullDeterioration
         expr: |
-          group by (job, chart, stream, rule, status_page) (
-            weibull_active_alarm{direction="deterioration", rule!~"spec|weak_specimen|below_minimum"}
-            or last_over_time(weibull_alarm_raised_timestamp_seconds{direction="deterioration", rule!~"spec|weak_specimen|below_minimum"}[3m]) > time() - 180
-            or max_over_time((weibull_active_alarm{direction="deterioration", rule!~"spec|weak_specimen|below_minimum"} * time())[6h:10s])
+          group by (job, chart, stream, status_page) (
+            weibull_active_alarm{direction="deterioration", rule!~"spec|weak_specimen|(below|above)_.*"}
+            or last_over_time(weibull_alarm_raised_timestamp_seconds{direction="deterioration", rule!~"spec|weak_specimen|(below|above)_.*"}[3m]) > time() - 180
+            or max_over_time((weibull_active_alarm{direction="deterioration", rule!~"spec|weak_specimen|(below|above)_.*"} * time())[6h:10s])
               >= on (job, instance) group_left () weibull:down_agent:last_seen
               unless on (job, chart, stream) weibull_training
           )
-        labels: {severity: critical}
+        labels: {severity: critical, scope: incident}
         annotations:
+          title: Parts are weaker
           summary: >-
-            {{ .Labels.chart }}/{{ .Labels.stream }} has got worse ({{ .Labels.rule }}).
+            {{ .Labels.chart }}/{{ .Labels.stream }} has got worse.
             Hold the parts made since the change, and look for its cause.
+          figures: &figures >-
+            {{ with printf "{job=%q,chart=%q,stream=%q}" .Labels.job .Labels.chart .Labels.stream -}}
+            {{ with print "weibull_percentile" . | query }}x_R now: {{ . | first | value | printf "%.5g" }}. {{ end -}}
+            {{ with print "weibull_baseline_percentile" . | query }}Baseline x_R: {{ . | first | value | printf "%.5g" }}. {{ end -}}
+            {{ with print "weibull_spec_limit" . | query }}Specification: {{ . | first | value | printf "%.10g" }}. {{ end -}}
+            {{ with print "weibull_minimum" . | query }}Minimum: {{ . | first | value | printf "%.10g" }}. {{ end -}}
+            {{ with print "weibull_maximum" . | query }}Maximum: {{ . | first | value | printf "%.10g" }}. {{ end -}}
+            {{ with print "weibull_suspect_lots" . | query }}Suspect lots: {{ . | first | value | printf "%.10g" }}. {{ end -}}
+            {{ end }}
           runbook: docs/runbook.md#weibulldeterioration
           link: &stream_link >-
             {{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" ""
@@ -53,11 +66,13 @@ groups:
               >= on (job, instance) group_left () weibull:down_agent:last_seen
               unless on (job, chart, stream) weibull_training
           )
-        labels: {severity: critical}
+        labels: {severity: critical, scope: incident}
         annotations:
+          title: A specimen was far too weak
           summary: >-
             A specimen of {{ .Labels.chart }}/{{ .Labels.stream }} was far weaker than usual.
             Hold its lot, and examine the specimen and the test.
+          figures: *figures
           runbook: docs/runbook.md#weibullweakspecimen
           link: *stream_link
 
@@ -70,17 +85,38 @@ groups:
               >= on (job, instance) group_left () weibull:down_agent:last_seen
               unless on (job, chart, stream) weibull_training
           )
-        labels: {severity: critical}
+        labels: {severity: critical, scope: incident}
         annotations:
+          title: A specimen failed below the minimum
           summary: >-
             A specimen of {{ .Labels.chart }}/{{ .Labels.stream }} failed below the minimum.
             Hold its lot, then acknowledge the alarm.
+          figures: *figures
           runbook: docs/runbook.md#weibullbelowminimum
+          link: *stream_link
+
+      - alert: WeibullAboveMaximum
+        expr: |
+          group by (job, chart, stream, rule, status_page) (
+            weibull_active_alarm{rule="above_maximum"}
+            or last_over_time(weibull_alarm_raised_timestamp_seconds{rule="above_maximum"}[3m]) > time() - 180
+            or max_over_time((weibull_active_alarm{rule="above_maximum"} * time())[6h:10s])
+              >= on (job, instance) group_left () weibull:down_agent:last_seen
+              unless on (job, chart, stream) weibull_training
+          )
+        labels: {severity: critical, scope: incident}
+        annotations:
+          title: A specimen failed above the maximum
+          summary: >-
+            A specimen of {{ .Labels.chart }}/{{ .Labels.stream }} failed above the maximum.
+            Hold its lot, then acknowledge the alarm.
+          figures: *figures
+          runbook: docs/runbook.md#weibullabovemaximum
           link: *stream_link
 
       - alert: WeibullImprovement
         expr: |
-          group by (job, chart, stream, rule, status_page) (
+          group by (job, chart, stream, status_page) (
             weibull_active_alarm{direction="improvement"}
             or last_over_time(weibull_alarm_raised_timestamp_seconds{direction="improvement"}[3m]) > time() - 180
             or max_over_time((weibull_active_alarm{direction="improvement"} * time())[6h:10s])
@@ -89,9 +125,12 @@ groups:
           )
         labels: {severity: info}
         annotations:
+          title: Parts are stronger
+          all_clear: The alarm is over
           summary: >-
-            {{ .Labels.chart }}/{{ .Labels.stream }} reads better than its baseline ({{ .Labels.rule }}).
+            {{ .Labels.chart }}/{{ .Labels.stream }} reads better than its baseline.
             Check the rig's calibration; if the gain is real, rebaseline.
+          figures: *figures
           runbook: docs/runbook.md#weibullimprovement
           link: *stream_link
 
@@ -104,11 +143,13 @@ groups:
               >= on (job, instance) group_left () weibull:down_agent:last_seen
               unless on (job, chart, stream) weibull_training
           )
-        labels: {severity: critical}
+        labels: {severity: critical, scope: incident}
         annotations:
+          title: Parts are out of specification
           summary: >-
             {{ .Labels.chart }}/{{ .Labels.stream }} is below its specification limit.
             Hold the parts and call the quality engineer.
+          figures: *figures
           runbook: docs/runbook.md#weibulloutofspecification
           link: *stream_link
 
@@ -121,11 +162,13 @@ groups:
               >= on (job, instance) group_left () weibull:down_agent:last_seen
               unless on (job, chart, stream) weibull_training
           )
-        labels: {severity: warning}
+        labels: {severity: warning, scope: incident}
         annotations:
+          title: The rig is silent
           summary: >-
             {{ .Labels.chart }}/{{ .Labels.stream }} has stopped sending readings.
             Check the rig and its network, or pause the stream.
+          figures: *figures
           runbook: docs/runbook.md#weibullrigsilent
           link: *stream_link
 
@@ -138,19 +181,112 @@ groups:
               >= on (job, instance) group_left () weibull:down_agent:last_seen
               unless on (job, chart, stream) weibull_training
           )
-        labels: {severity: warning}
+        labels: {severity: warning, scope: incident}
         annotations:
+          title: The sensor seems stuck
           summary: >-
             {{ .Labels.chart }}/{{ .Labels.stream }} repeats one value, which is not charted.
             Check the sensor, and that the gateway sends each result once.
+          figures: *figures
           runbook: docs/runbook.md#weibullsensorstuck
+          link: *stream_link
+
+      - alert: WeibullSuspectLots
+        expr: |
+          group by (job, chart, stream, status_page) (
+            weibull_suspect_lots > 0
+            or max_over_time((sgn(weibull_suspect_lots) * time())[6h:10s])
+              >= on (job, instance) group_left () weibull:down_agent:last_seen
+              unless on (job, chart, stream) weibull_training
+          )
+        labels: {severity: warning, scope: incident}
+        annotations:
+          title: Lots wait for a decision
+          summary: >-
+            Lots of {{ .Labels.chart }}/{{ .Labels.stream }} are suspect.
+            Hold the lots that the page names, until someone releases or rejects each one.
+          figures: *figures
+          runbook: docs/runbook.md#weibullsuspectlots
+          link: *stream_link
+
+      - alert: WeibullUnanswered
+        expr: |
+          group by (job, chart, stream, status_page) (
+            weibull_unanswered_incidents
+            or max_over_time((sgn(weibull_unanswered_incidents) * time())[6h:10s])
+              >= on (job, instance) group_left () weibull:down_agent:last_seen
+              unless on (job, chart, stream) weibull_training
+          )
+        labels: {severity: warning, scope: incident}
+        annotations:
+          title: An incident waits for an answer
+          summary: >-
+            An incident of {{ .Labels.chart }}/{{ .Labels.stream }} ended before anyone answered it.
+            Look at the parts from that time, then acknowledge it.
+          figures: *figures
+          runbook: docs/runbook.md#weibullunanswered
+          link: *stream_link
+
+      # This one is the reminder, so that the others need not repeat once someone has answered.
+      - alert: WeibullUnacknowledged
+        expr: |
+          group by (job, chart, stream, status_page) (
+            weibull_awaiting_acknowledgement
+            or max_over_time((weibull_awaiting_acknowledgement * time())[6h:10s])
+              >= on (job, instance) group_left () weibull:down_agent:last_seen
+              unless on (job, chart, stream) weibull_training
+          )
+        for: 4h
+        labels: {severity: critical}
+        annotations:
+          title: Reminder to acknowledge
+          all_clear: The reminders have stopped
+          summary: >-
+            Nobody has acknowledged the incident of {{ .Labels.chart }}/{{ .Labels.stream }}.
+            This reminder comes until someone does.
+          figures: *figures
+          runbook: docs/runbook.md#weibullunacknowledged
+          link: *stream_link
+
+      - alert: WeibullPauseBusy
+        expr: |
+          group by (job, chart, stream, status_page) (
+            weibull_pause_busy
+            or max_over_time((weibull_pause_busy * time())[6h:10s])
+              >= on (job, instance) group_left () weibull:down_agent:last_seen
+              unless on (job, chart, stream) weibull_training
+          )
+        labels: {severity: warning}
+        annotations:
+          title: Readings come during a pause
+          all_clear: The pause is over
+          summary: >-
+            {{ .Labels.chart }}/{{ .Labels.stream }} is paused, but readings keep coming, and raise no alarm.
+            If production has started, unpause it.
+          runbook: docs/runbook.md#weibullpausebusy
+          link: *stream_link
+
+      - alert: WeibullOverrideMissed
+        expr: |
+          group by (job, chart, stream, status_page) (
+            weibull_training_warning{kind="no_override"}
+            or max_over_time((weibull_training_warning{kind="no_override"} * time())[6h:10s])
+              >= on (job, instance) group_left () weibull:down_agent:last_seen
+              unless on (job, chart, stream) weibull_training
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ .Labels.chart }}/{{ .Labels.stream }} matches no override, though streams like it do, so it may lack its limits.
+            Check how its name is spelt.
+          runbook: docs/runbook.md#weibulloverridemissed
           link: *stream_link
 
       - alert: WeibullTrainingDoubtful
         expr: |
           group by (job, chart, stream, kind, status_page) (
-            weibull_training_warning{kind!="weak_tail"}
-            or max_over_time((weibull_training_warning{kind!="weak_tail"} * time())[6h:10s])
+            weibull_training_warning{kind!~"weak_tail|paused_readings|no_override"}
+            or max_over_time((weibull_training_warning{kind!~"weak_tail|paused_readings|no_override"} * time())[6h:10s])
               >= on (job, instance) group_left () weibull:down_agent:last_seen
               unless on (job, chart, stream) weibull_training
           )
@@ -191,7 +327,7 @@ groups:
           link: *stream_link
 
       - alert: WeibullAgentDown
-        expr: group by (job, instance) (up{job=~"weibull-agent.*"} == 0 or weibull:down_agent:last_seen)
+        expr: group by (job, instance, status_page) (up{job=~"weibull-agent.*"} == 0 or weibull:down_agent:last_seen)
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -199,6 +335,8 @@ groups:
             The agent {{ .Labels.instance }} does not answer, so its rigs may be unwatched.
             Read its log and start it.
           runbook: docs/runbook.md#weibullagentdown
+          link: &agent_link >-
+            {{ or (index .Labels "status_page") "http://127.0.0.1:9876" }}
 
       - alert: WeibullNoAgentListed
         expr: absent(up{job=~"weibull-agent.*"})
@@ -219,6 +357,7 @@ groups:
             The agent {{ .Labels.instance }} cannot connect to the broker, so it gets no readings.
             Check the broker; the agent's log names the cause.
           runbook: docs/runbook.md#weibullbrokerdisconnected
+          link: *agent_link
 
       - alert: WeibullNotSubscribed
         expr: |
@@ -233,19 +372,21 @@ groups:
             The broker refuses a subscription of the agent {{ .Labels.instance }}.
             Let its user read the topics that its log lists.
           runbook: docs/runbook.md#weibullnotsubscribed
+          link: *agent_link
 
       - alert: WeibullBrokerUnstable
-        expr: group by (job, instance) (increase(weibull_agent_broker_disconnects_total[15m]) > 5)
+        expr: group by (job, instance, status_page) (increase(weibull_agent_broker_disconnects_total[15m]) > 5)
         labels: {severity: warning}
         annotations:
           summary: >-
             The agent {{ .Labels.instance }} keeps losing its connection to the broker.
             Its log gives the broker's reason.
           runbook: docs/runbook.md#weibullbrokerunstable
+          link: *agent_link
 
       - alert: WeibullBrokerMayLoseMessages
         expr: |
-          group by (job, instance, limit) (last_over_time(weibull_agent_broker_limit{limit=~"subscription_qos|publish_qos"}[6h]) == 1)
+          group by (job, instance, limit, status_page) (last_over_time(weibull_agent_broker_limit{limit=~"subscription_qos|publish_qos"}[6h]) == 1)
           and on (job, instance) weibull:agent:known
         for: 2m
         labels: {severity: warning}
@@ -254,10 +395,11 @@ groups:
             The broker allows the agent {{ .Labels.instance }} only QoS 0 ({{ .Labels.limit }}),
             so readings or alarms can be lost unseen. Allow QoS 1 on the broker.
           runbook: docs/runbook.md#weibullbrokermaylosemessages
+          link: *agent_link
 
       - alert: WeibullBrokerLimited
         expr: |
-          group by (job, instance, limit) (last_over_time(weibull_agent_broker_limit{limit=~"session_expiry|protocol|retain|packet_size"}[6h]) == 1)
+          group by (job, instance, limit, status_page) (last_over_time(weibull_agent_broker_limit{limit=~"session_expiry|protocol|retain|packet_size|duplicates"}[6h]) == 1)
           and on (job, instance) weibull:agent:known
         for: 2m
         labels: {severity: info}
@@ -266,6 +408,7 @@ groups:
             The broker withholds something from the agent {{ .Labels.instance }} ({{ .Labels.limit }}).
             The agent's log says what follows from it.
           runbook: docs/runbook.md#weibullbrokerlimited
+          link: *agent_link
 
       - alert: WeibullOtherSession
         expr: weibull:agent:known and on (job, instance) last_over_time(weibull_agent_other_sessions[6h]) > 0
@@ -275,6 +418,7 @@ groups:
             Readings for the agent {{ .Labels.instance }} may be waiting under another client id.
             Its log names the id, and how to collect them.
           runbook: docs/runbook.md#weibullothersession
+          link: *agent_link
 
       - alert: WeibullAlarmsUndelivered
         expr: weibull:agent:known and on (job, instance) last_over_time(weibull_agent_outbox_messages[6h]) > 0
@@ -285,6 +429,23 @@ groups:
             The agent {{ .Labels.instance }} holds alarms or replies that the broker has not accepted.
             Read them on the status page, and check the broker's ACL.
           runbook: docs/runbook.md#weibullalarmsundelivered
+          link: *agent_link
+
+      - alert: WeibullNotificationsFailing
+        expr: |
+          group by (job, instance, status_page) (
+            weibull_agent_notifications_failing == 1
+            or last_over_time(weibull_agent_notifications_failing[6h]) == 1
+              and on (job, instance) weibull:down_agent:last_seen
+          )
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            The agent {{ .Labels.instance }} cannot send its own notifications.
+            Read the cause on the status page, and try weibull-agent check --notify.
+          runbook: docs/runbook.md#weibullnotificationsfailing
+          link: *agent_link
 
       - alert: WeibullStorageFailing
         expr: weibull:agent:known and on (job, instance) last_over_time(weibull_agent_storage_ok[6h]) == 0
@@ -295,6 +456,7 @@ groups:
             The agent {{ .Labels.instance }} cannot write its database, so readings wait at the broker.
             Free or repair the disk.
           runbook: docs/runbook.md#weibullstoragefailing
+          link: *agent_link
 
       - alert: WeibullDamagedRecords
         expr: weibull:agent:known and on (job, instance) last_over_time(weibull_agent_damaged_records[6h]) > 0
@@ -304,6 +466,7 @@ groups:
             The agent {{ .Labels.instance }} found damaged records in its database.
             Check the disk, and run weibull-agent verify.
           runbook: docs/runbook.md#weibulldamagedrecords
+          link: *agent_link
 
       - alert: WeibullCatchingUp
         expr: weibull:agent:known and on (job, instance) last_over_time(weibull_agent_catching_up_streams[6h]) > 0
@@ -314,6 +477,7 @@ groups:
             The agent {{ .Labels.instance }} is still recomputing charts, so their alarms may come late.
             Check that it has enough processor time.
           runbook: docs/runbook.md#weibullcatchingup
+          link: *agent_link
 
       - alert: WeibullAgentStalled
         expr: |
@@ -327,6 +491,7 @@ groups:
             The agent {{ .Labels.instance }} answers but has stopped working.
             Restart it, and check its disk.
           runbook: docs/runbook.md#weibullagentstalled
+          link: *agent_link
 
       - alert: WeibullReloadFailed
         expr: |
@@ -338,6 +503,7 @@ groups:
             The agent {{ .Labels.instance }} refused its new configuration and runs on the old one.
             Correct the file before the next restart.
           runbook: docs/runbook.md#weibullreloadfailed
+          link: *agent_link
 
       - alert: WeibullStreamsNearLimit
         expr: |
@@ -349,6 +515,7 @@ groups:
             The agent {{ .Labels.instance }} has used 90% of max_streams, beyond which new rigs are rejected.
             Retire old streams, raise the limit or add a shard.
           runbook: docs/runbook.md#weibullstreamsnearlimit
+          link: *agent_link
 
   # These fire for 15 minutes after a count has grown. The counts survive restarts, so a total is
   # new if no instance had it before. increase() alone misses a series that begins above zero.
@@ -357,10 +524,10 @@ groups:
     rules:
       - alert: WeibullReadingsRejected
         expr: |
-          group by (job, chart, reason) (
+          group by (job, chart, reason, status_page) (
             increase(weibull_rejected_total{reason!="unreadable_file"}[15m]) > 0
-            or count_values by (job, chart, reason) ("total", last_over_time(weibull_rejected_total{reason!="unreadable_file"}[15m]) > 0)
-              unless count_values by (job, chart, reason) ("total", last_over_time(weibull_rejected_total{reason!="unreadable_file"}[6h] offset 15m))
+            or count_values by (job, chart, reason, status_page) ("total", last_over_time(weibull_rejected_total{reason!="unreadable_file"}[15m]) > 0)
+              unless count_values by (job, chart, reason, status_page) ("total", last_over_time(weibull_rejected_total{reason!="unreadable_file"}[6h] offset 15m))
           )
         labels: {severity: warning}
         annotations:
@@ -368,13 +535,14 @@ groups:
             Chart {{ .Labels.chart }} has rejected messages ({{ .Labels.reason }}).
             Find the rig and its payload on the status page, and correct one of the two ends.
           runbook: docs/runbook.md#weibullreadingsrejected
+          link: *agent_link
 
       - alert: WeibullFileUnreadable
         expr: |
-          group by (job, chart) (
+          group by (job, chart, status_page) (
             increase(weibull_rejected_total{reason="unreadable_file"}[15m]) > 0
-            or count_values by (job, chart) ("total", last_over_time(weibull_rejected_total{reason="unreadable_file"}[15m]) > 0)
-              unless count_values by (job, chart) ("total", last_over_time(weibull_rejected_total{reason="unreadable_file"}[6h] offset 15m))
+            or count_values by (job, chart, status_page) ("total", last_over_time(weibull_rejected_total{reason="unreadable_file"}[15m]) > 0)
+              unless count_values by (job, chart, status_page) ("total", last_over_time(weibull_rejected_total{reason="unreadable_file"}[6h] offset 15m))
           )
         labels: {severity: warning}
         annotations:
@@ -382,13 +550,14 @@ groups:
             A test machine's file for chart {{ .Labels.chart }} could not be read, so a specimen may be missing.
             The status page names the file and the cause.
           runbook: docs/runbook.md#weibullfileunreadable
+          link: *agent_link
 
       - alert: WeibullIdsReused
         expr: |
-          group by (job, chart) (
+          group by (job, chart, status_page) (
             increase(weibull_reused_ids_total[15m]) > 0
-            or count_values by (job, chart) ("total", last_over_time(weibull_reused_ids_total[15m]) > 0)
-              unless count_values by (job, chart) ("total", last_over_time(weibull_reused_ids_total[6h] offset 15m))
+            or count_values by (job, chart, status_page) ("total", last_over_time(weibull_reused_ids_total[15m]) > 0)
+              unless count_values by (job, chart, status_page) ("total", last_over_time(weibull_reused_ids_total[6h] offset 15m))
           )
         labels: {severity: warning}
         annotations:
@@ -396,13 +565,14 @@ groups:
             Chart {{ .Labels.chart }} got different readings with the same id, and kept them all.
             Check that the id names one specimen within its lot.
           runbook: docs/runbook.md#weibullidsreused
+          link: *agent_link
 
       - alert: WeibullReadingsOutOfOrder
         expr: |
-          group by (job, chart) (
+          group by (job, chart, status_page) (
             increase(weibull_out_of_order_total[15m]) > 0
-            or count_values by (job, chart) ("total", last_over_time(weibull_out_of_order_total[15m]) > 0)
-              unless count_values by (job, chart) ("total", last_over_time(weibull_out_of_order_total[6h] offset 15m))
+            or count_values by (job, chart, status_page) ("total", last_over_time(weibull_out_of_order_total[15m]) > 0)
+              unless count_values by (job, chart, status_page) ("total", last_over_time(weibull_out_of_order_total[6h] offset 15m))
           )
         labels: {severity: warning}
         annotations:
@@ -410,17 +580,18 @@ groups:
             Chart {{ .Labels.chart }} got late readings, and charted them as if they were new.
             Set the chart's order to timestamp or sequence.
           runbook: docs/runbook.md#weibullreadingsoutoforder
+          link: *agent_link
 
       # Every stream with sequence numbers has these series, so the look back is kept short.
       - alert: WeibullReadingsLost
         expr: |
-          max by (job, chart, stream) (
+          max by (job, chart, stream, status_page) (
             last_over_time(weibull_missing_readings_total[15m]) - last_over_time(weibull_late_readings_total[15m])
           ) > 0
           unless
-          max by (job, chart, stream) (
+          max by (job, chart, stream, status_page) (
             last_over_time(weibull_missing_readings_total[15m]) - last_over_time(weibull_late_readings_total[15m])
-          ) <= max by (job, chart, stream) (
+          ) <= max by (job, chart, stream, status_page) (
             last_over_time(weibull_missing_readings_total[1h] offset 15m)
             - last_over_time(weibull_late_readings_total[1h] offset 15m)
           )
@@ -431,22 +602,24 @@ groups:
             {{ .Labels.chart }}/{{ .Labels.stream }} skipped sequence numbers, so readings were lost on the way.
             Check the rig's QoS and the broker's queue.
           runbook: docs/runbook.md#weibullreadingslost
+          link: *stream_link
 
       - alert: WeibullSessionLost
-        expr: group by (job, instance) (last_over_time(weibull_agent_session_lost_timestamp_seconds[15m]) > time() - 900)
+        expr: group by (job, instance, status_page) (last_over_time(weibull_agent_session_lost_timestamp_seconds[15m]) > time() - 900)
         labels: {severity: warning}
         annotations:
           summary: >-
             The broker lost the session of the agent {{ .Labels.instance }}, and any readings queued in it.
-            Turn on the broker's persistence, and send those readings again.
+            Send those readings again, and check the broker's persistence and how long it keeps a session.
           runbook: docs/runbook.md#weibullsessionlost
+          link: *agent_link
 
       - alert: WeibullSparkplugMessagesLost
         expr: |
-          group by (job) (
+          group by (job, status_page) (
             increase(weibull_agent_sparkplug_missed_messages_total[15m]) > 0
-            or count_values by (job) ("total", last_over_time(weibull_agent_sparkplug_missed_messages_total[15m]) > 0)
-              unless count_values by (job) ("total", last_over_time(weibull_agent_sparkplug_missed_messages_total[6h] offset 15m))
+            or count_values by (job, status_page) ("total", last_over_time(weibull_agent_sparkplug_missed_messages_total[15m]) > 0)
+              unless count_values by (job, status_page) ("total", last_over_time(weibull_agent_sparkplug_missed_messages_total[6h] offset 15m))
           )
         labels: {severity: warning}
         annotations:
@@ -454,16 +627,18 @@ groups:
             Sparkplug messages did not reach an agent of {{ .Labels.job }}, and may have held readings.
             Find the node in the agent's log, and check its link to the broker.
           runbook: docs/runbook.md#weibullsparkplugmessageslost
+          link: *agent_link
 
       - alert: WeibullChartErrors
         expr: |
-          max by (job, chart, stream) (last_over_time(weibull_chart_errors_total[15m]))
+          max by (job, chart, stream, status_page) (last_over_time(weibull_chart_errors_total[15m]))
           unless
-          max by (job, chart, stream) (last_over_time(weibull_chart_errors_total[15m]))
-          == max by (job, chart, stream) (last_over_time(weibull_chart_errors_total[6h] offset 15m))
+          max by (job, chart, stream, status_page) (last_over_time(weibull_chart_errors_total[15m]))
+          == max by (job, chart, stream, status_page) (last_over_time(weibull_chart_errors_total[6h] offset 15m))
         labels: {severity: warning}
         annotations:
           summary: >-
             A subgroup of {{ .Labels.chart }}/{{ .Labels.stream }} was stored but could not be charted.
             Judge its readings yourself, and read the fault in the agent's log.
           runbook: docs/runbook.md#weibullcharterrors
+          link: *stream_link

@@ -60,9 +60,11 @@ tests:
       - alertname: WeibullDeterioration
         eval_time: 15m
         exp_alerts:
-          - exp_labels: {job: weibull-agent, chart: c, stream: s, rule: shift, severity: critical}
+          - exp_labels: {job: weibull-agent, chart: c, stream: s, scope: incident, severity: critical}
             exp_annotations:
-              summary: c/s has got worse (shift). Hold the parts made since the change, and look for its cause.
+              title: Parts are weaker
+              figures: ""
+              summary: c/s has got worse. Hold the parts made since the change, and look for its cause.
               runbook: docs/runbook.md#weibulldeterioration
               link: http://127.0.0.1:9876/?chart=c&stream=s
 
@@ -590,13 +592,19 @@ tests:
     input_series:
       - series: weibull_active_alarm{job="weibull-agent", instance="a", status_page="https://plant.example/weibull/", chart="c", stream="p/M8+ 1&ü=%", rule="below_minimum", direction="deterioration"}
         values: "1x3"
+      - series: weibull_percentile{job="weibull-agent", instance="a", chart="c", stream="p/M8+ 1&ü=%"}
+        values: "1.183456x3"
+      - series: weibull_minimum{job="weibull-agent", instance="a", chart="c", stream="p/M8+ 1&ü=%"}
+        values: "12500x3"
     promql_expr_test: []
     alert_rule_test:
       - alertname: WeibullBelowMinimum
         eval_time: 1m
         exp_alerts:
-          - exp_labels: {job: weibull-agent, status_page: "https://plant.example/weibull/", chart: c, stream: "p/M8+ 1&ü=%", rule: below_minimum, severity: critical}
+          - exp_labels: {job: weibull-agent, status_page: "https://plant.example/weibull/", chart: c, stream: "p/M8+ 1&ü=%", rule: below_minimum, scope: incident, severity: critical}
             exp_annotations:
+              title: A specimen failed below the minimum
+              figures: "x_R now: 1.1835. Minimum: 12500. "
               summary: "A specimen of c/p/M8+ 1&ü=% failed below the minimum. Hold its lot, then acknowledge the alarm."
               runbook: docs/runbook.md#weibullbelowminimum
               link: https://plant.example/weibull/?chart=c&stream=p%2FM8%2B+1%26%C3%BC%3D%25
@@ -713,3 +721,96 @@ tests:
       - expr: count by (alertname, severity) (ALERTS{alertstate="firing"})
         eval_time: 36m
         exp_samples: []
+
+  - name: what waits for a person outlasts a restart, and ends when it is done
+    interval: 1m
+    input_series:
+      - series: up{job="weibull-agent", instance="a"}
+        values: "1x9 0x9 1x20"
+      - series: weibull_agent_build_info{job="weibull-agent", instance="a"}
+        values: "1x9 stale _x9 1x20"
+      - series: weibull_training{job="weibull-agent", instance="a", chart="c", stream="s"}
+        values: "0x9 stale _x9 0x20"
+      - series: weibull_active_alarm{job="weibull-agent", instance="a", chart="c", stream="s", rule="above_maximum", direction="deterioration"}
+        values: "1x9 stale _x9 1x4 stale"
+      - series: weibull_suspect_lots{job="weibull-agent", instance="a", chart="c", stream="s"}
+        values: "1x9 stale _x9 1x4 stale"
+      - series: weibull_unanswered_incidents{job="weibull-agent", instance="a", chart="c", stream="s"}
+        values: "1x9 stale _x9 1x4 stale"
+      - series: weibull_pause_busy{job="weibull-agent", instance="a", chart="c", stream="s"}
+        values: "1x9 stale _x9 1x4 stale"
+      - series: weibull_training_warning{job="weibull-agent", instance="a", chart="c", stream="s", kind="paused_readings"}
+        values: "1x9 stale _x9 1x4 stale"
+      - series: weibull_training_warning{job="weibull-agent", instance="a", chart="c", stream="s", kind="no_override"}
+        values: "1x9 stale _x9 1x4 stale"
+      - series: weibull_agent_notifications_failing{job="weibull-agent", instance="a", target="1"}
+        values: "1x9 stale _x9 1x4 0x9"
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 9m
+        exp_samples:
+          - {labels: '{alertname="WeibullAboveMaximum"}', value: 1}
+          - {labels: '{alertname="WeibullSuspectLots"}', value: 1}
+          - {labels: '{alertname="WeibullUnanswered"}', value: 1}
+          - {labels: '{alertname="WeibullPauseBusy"}', value: 1}
+          - {labels: '{alertname="WeibullOverrideMissed"}', value: 1}
+          - {labels: '{alertname="WeibullNotificationsFailing"}', value: 1}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 19m
+        exp_samples:
+          - {labels: '{alertname="WeibullAboveMaximum"}', value: 1}
+          - {labels: '{alertname="WeibullSuspectLots"}', value: 1}
+          - {labels: '{alertname="WeibullUnanswered"}', value: 1}
+          - {labels: '{alertname="WeibullPauseBusy"}', value: 1}
+          - {labels: '{alertname="WeibullOverrideMissed"}', value: 1}
+          - {labels: '{alertname="WeibullNotificationsFailing"}', value: 1}
+          - {labels: '{alertname="WeibullAgentDown"}', value: 1}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 25m
+        exp_samples: []
+
+  - name: what was dealt with before the agent went down does not come back
+    interval: 1m
+    input_series:
+      - series: up{job="weibull-agent", instance="a"}
+        values: "1x4 0x5"
+      - series: weibull_agent_build_info{job="weibull-agent", instance="a"}
+        values: "1x4 stale"
+      - series: weibull_suspect_lots{job="weibull-agent", instance="a", chart="c", stream="s"}
+        values: "9x2 0 0 stale"
+      - series: weibull_unanswered_incidents{job="weibull-agent", instance="a", chart="c", stream="s"}
+        values: "9x2 stale"
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 4m
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 9m
+        exp_samples:
+          - {labels: '{alertname="WeibullAgentDown"}', value: 1}
+
+  - name: several rules for a change give one alert, and reminders last until an acknowledgement
+    interval: 1m
+    input_series:
+      - series: up{job="weibull-agent", instance="a"}
+        values: "1x250"
+      - series: weibull_active_alarm{job="weibull-agent", instance="a", chart="c", stream="s", rule="shift", direction="deterioration"}
+        values: "1x250"
+      - series: weibull_active_alarm{job="weibull-agent", instance="a", chart="c", stream="s", rule="percentile_low", direction="deterioration"}
+        values: "1x250"
+      - series: weibull_awaiting_acknowledgement{job="weibull-agent", instance="a", chart="c", stream="s"}
+        values: "1x241 stale"
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 239m
+        exp_samples:
+          - {labels: '{alertname="WeibullDeterioration"}', value: 1}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 240m
+        exp_samples:
+          - {labels: '{alertname="WeibullDeterioration"}', value: 1}
+          - {labels: '{alertname="WeibullUnacknowledged"}', value: 1}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 242m
+        exp_samples:
+          - {labels: '{alertname="WeibullDeterioration"}', value: 1}

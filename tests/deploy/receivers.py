@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import threading
 from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -11,6 +12,18 @@ from aiosmtpd.controller import Controller
 
 from tests.deploy.shipped import DEPLOY, load
 from tests.system.processes import HOST, Process, free_port, get, need
+
+
+class ClosedPort:
+    """It refuses connections, and is held so that no other server can take it."""
+
+    def __init__(self):
+        self._socket = socket.socket()
+        self._socket.bind((HOST, 0))
+        self.port = self._socket.getsockname()[1]
+
+    def stop(self):
+        self._socket.close()
 
 
 class Webhook(HTTPServer):
@@ -65,7 +78,7 @@ class MailServer:
 
 
 class Alertmanager(Process):
-    """Notifies at once, by the shipped receiver that suits `server`."""
+    """Notifies within a second, by the shipped receiver that suits `server`."""
 
     def __init__(self, folder, server):
         self.port = free_port()
@@ -83,7 +96,7 @@ class Alertmanager(Process):
         config["receivers"] = [receiver]
         config["route"] |= {
             "receiver": receiver["name"],
-            "group_wait": "0s",
+            "group_wait": "1s",
             "group_interval": "1s",
         }
         (folder / "alertmanager.yml").write_text(yaml.safe_dump(config))

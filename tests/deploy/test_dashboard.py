@@ -84,6 +84,19 @@ def test_every_query_gives_data_and_names_stay_text(start_agent, peer, running, 
     assert links == {UNQUOTABLE: None, **{name: name for name in (NAME, *OTHERS)}}
 
 
+def test_no_query_of_the_streams_table_is_ever_empty(start_agent, running, tmp_path):
+    """An empty answer has no labels, so Grafana would merge by time alone, in quadratic time."""
+    agent = start_agent({"c": {"topic": "rigs/{rig}", "streams": ["unheard"]}})
+    prometheus = running(Prometheus(tmp_path / "prometheus", [agent.port])).start()
+    wait_for(lambda: prometheus.query("weibull_training"), "a scrape")
+    [table] = [p for p in DASHBOARD["panels"] if (p["type"], p["title"]) == ("table", "Streams")]
+    for target in table["targets"]:
+        assert [row["metric"]["stream"] for row in result(prometheus, target)] == ["unheard"]
+    # Nor may a figure of an alert be, which would make Grafana drop the alert.
+    rule = load("grafana/provisioning/alerting/weibull.yml")["groups"][0]["rules"][0]
+    assert all(prometheus.query(step["model"]["expr"]) for step in rule["data"][2:])
+
+
 def test_the_provisioned_data_source_is_the_default_and_all_use_the_chosen_one():
     [datasource] = load("grafana/provisioning/datasources/weibull.yml")["datasources"]
     assert VARIABLES["datasource"]["current"]["value"] == datasource["uid"]

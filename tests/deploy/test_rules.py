@@ -8,6 +8,7 @@ import yaml
 
 from agent.config import default_config
 from agent.live.status import AgentStatus
+from agent.monitor.rules import BOUNDS
 from agent.web import metrics
 from tests.deploy.shipped import DEPLOY, RULES, load, succeed
 from tests.system.processes import ROOT, need
@@ -20,10 +21,10 @@ GRAFANA_ALERTS = [rule for group in load(GRAFANA)["groups"] for rule in group["r
 
 def disagreement(rule):
     """A query for the alerts that only one of Grafana's rule and Prometheus's has."""
-    query, condition = (step["model"] for step in rule["data"])
+    query, condition, *_ = (step["model"] for step in rule["data"])
     [level] = condition["conditions"][0]["evaluator"]["params"]
     both = f'({query["expr"]}) > {level} or ALERTS{{alertname="{rule["title"]}"}}'
-    return f"count without (alertname, alertstate, severity) ({both}) != 2"
+    return f"count without (alertname, alertstate, severity, scope) ({both}) != 2"
 
 
 def test_the_rules_pass_their_cases_and_grafanas_agree(tmp_path):
@@ -50,6 +51,9 @@ def test_grafana_can_take_the_rules():
     for rule in GRAFANA_ALERTS:
         assert re.fullmatch(r"[\w-]{1,40}", rule["uid"])
         assert rule["data"][0]["datasourceUid"] == datasource["uid"]
+        figures = re.findall(r"\.Values\.(\w+)", rule["annotations"].get("figures", ""))
+        assert figures == [step["refId"] for step in rule["data"][2:]]
+        assert "query" not in rule["annotations"].get("figures", ""), "Grafana's templates cannot"
         assert "weibull:" not in rule["data"][0]["model"]["expr"], "it needs a recording rule"
         assert rule["execErrState"] != "Error", "in Grafana 12.1, it skips the pending period"
     assert len({rule["uid"] for rule in GRAFANA_ALERTS}) == len(ALERTS)
@@ -69,6 +73,13 @@ def test_a_summary_uses_only_labels_that_the_alert_keeps(rule):
     kept = re.search(r"(?:by|on) \((.*?)\)|$", rule["expr"])[1] or ""
     used = re.findall(r"\.Labels\.(\w+)", rule["annotations"]["summary"])
     assert set(used) <= set(kept.split(", "))
+
+
+@pytest.mark.parametrize(("rule", "bound"), BOUNDS.items(), ids=BOUNDS)
+def test_each_bound_has_its_own_alert_and_is_among_the_figures(rule, bound):
+    [alert] = [alert for alert in ALERTS if f'rule="{rule}"' in alert["expr"]]
+    assert f'"weibull_{bound.key}"' in alert["annotations"]["figures"]
+    assert re.fullmatch(re.search(r'rule!~"(.*?)"', ALERTS[0]["expr"])[1], rule)
 
 
 def test_the_rules_name_only_metrics_that_the_agent_has():

@@ -8,8 +8,8 @@ from agent.daemon.engine import Engine
 from agent.live.status import AgentStatus
 from agent.mqtt import identity
 from agent.store.writer import Store
-from agent.web.broker_metrics import broker_families
 from agent.web.exposition import pieces
+from agent.web.metrics import broker_families
 from tests.mqtt.proxy import Proxy
 from tests.system.charts import PLAIN
 from tests.system.processes import Mosquitto

@@ -6,8 +6,8 @@ import socket
 
 import pytest
 
-from tests.deploy.receivers import MailServer, Webhook
-from tests.system.processes import HOST, free_port, get, wait_for
+from tests.deploy.receivers import ClosedPort, MailServer, Webhook
+from tests.system.processes import HOST, get, wait_for
 
 CHARTS = {"fibre": {"topic": "rigs/{rig}/strength", "minimum": 50, "unit": "MPa"}}
 
@@ -19,7 +19,7 @@ def test_news_survives_a_dead_server_a_kill_and_a_wrong_url_and_a_full_disk_is_t
     hook, mailbox = running(Webhook()), running(MailServer())
     mailto = f"mailto://{HOST}:{{}}?from=s3cret@example.com&to=qe@example.com".format
     with socket.create_server((HOST, 0)) as mute:  # It takes a connection and never answers.
-        urls = [mailto(mute.getsockname()[1]), mailto(free_port())]
+        urls = [mailto(mute.getsockname()[1]), mailto(running(ClosedPort()).port)]
         urls.append(f"json://{HOST}:{hook.server_port}/s3cret")
         agent = start_agent(CHARTS, notify=[{"url": url} for url in urls], log={"level": "debug"})
         peer.send("rigs/a/strength", 31.5)

@@ -10,8 +10,8 @@ from agent.cli.commands import check
 from agent.config.notify import NotifyConfig
 from agent.errors import UserError
 from agent.notify.target import Letter, Link, Target
-from tests.deploy.receivers import MailServer, Webhook
-from tests.system.processes import HOST, free_port
+from tests.deploy.receivers import ClosedPort, MailServer, Webhook
+from tests.system.processes import HOST
 
 ODD = "[pay](http://elsewhere) <b>ü</b> =?utf-8?q?x?=\r\nBcc: other@example.com"
 LETTER = Letter(ODD, [ODD, Link("Open", "http://page/?a=b_c")])
@@ -61,10 +61,11 @@ def test_one_wrong_address_is_shown_but_does_not_flood_the_others(running):
 
 
 @pytest.mark.parametrize("scheme", ["json", "mailto"])
-def test_a_failure_names_its_cause_and_no_part_of_the_url(scheme, monkeypatch):
+def test_a_failure_names_its_cause_and_no_part_of_the_url(scheme, running, monkeypatch):
     logged = io.StringIO()
     monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(logged)])
-    receipt = send(f"{scheme}://me:s3cret@{HOST}:{free_port()}/?from=s3cret@example.com")
+    port = running(ClosedPort()).port
+    receipt = send(f"{scheme}://me:s3cret@{HOST}:{port}/?from=s3cret@example.com")
     assert receipt == (False, "the server refused the connection")
     assert "s3cret" not in logged.getvalue()
 
@@ -72,22 +73,23 @@ def test_a_failure_names_its_cause_and_no_part_of_the_url(scheme, monkeypatch):
 @pytest.mark.parametrize(
     ("notify", "cause"),
     [
-        ("nosuch://s3cret", "Apprise cannot use the URL"),
-        ("[{url: 'mailto://s3cret'}]", "Apprise cannot use the URL"),
-        ("[{url: 'json://[s3cret'}]", "Apprise cannot use the URL"),
-        ("[{url: json://host/a,s3cret}]", "unknown key"),
-        ("[{json://host/s3cret}]", "unknown key"),
-        ("[{url: [json://host/s3cret]}]", "must be text"),
-        ("[{url_file: json://host/s3cret}]", "give the URL itself as url"),
-        ("[{url: json://host/s3cret, url_file: url}]", "either url or url_file"),
-        ("[{url: json://host/s3cret, remind_after: soon}]", "not a duration"),
+        ("nosuch://HOOK/s3cret", "Apprise cannot use the URL"),
+        ("[{url: 'mailto://HOOK/s3cret'}]", "Apprise cannot use the URL"),
+        ("[{url: 'json://[HOOK/s3cret'}]", "Apprise cannot use the URL"),
+        ("[{url: json://HOOK/a,s3cret}]", "unknown key"),
+        ("[{json://HOOK/s3cret}]", "unknown key"),
+        ("[{url: [json://HOOK/s3cret]}]", "must be text"),
+        ("[{url_file: json://HOOK/s3cret}]", "give the URL itself as url"),
+        ("[{url: json://HOOK/s3cret, url_file: url}]", "either url or url_file"),
+        ("[{url: json://HOOK/s3cret, remind_after: soon}]", "not a duration"),
         ("[{url_file: missing}]", "cannot read"),
         ("[{url_file: two}]", "must hold one URL"),
     ],
 )
-def test_a_wrong_entry_is_explained_without_its_url(tmp_path, notify, cause):
-    (tmp_path / "two").write_text("json://host/s3cret\njson://host/s3cret\n")
-    result = run_check(tmp_path, notify)
+def test_a_wrong_entry_is_explained_without_its_url(running, tmp_path, notify, cause):
+    hook = f"{HOST}:{running(ClosedPort()).port}"
+    (tmp_path / "two").write_text(f"json://{hook}/s3cret\n" * 2)
+    result = run_check(tmp_path, notify.replace("HOOK", hook))
     assert isinstance(result.exception, UserError)
     assert cause in str(result.exception)
     assert "s3cret" not in f"{result.exception}{result.output}"
@@ -96,7 +98,7 @@ def test_a_wrong_entry_is_explained_without_its_url(tmp_path, notify, cause):
 def test_check_sends_a_test_only_when_asked(running, tmp_path):
     server = running(MailServer())
     (tmp_path / "url").write_text(f"{mailto(server.port)}\r\n", "utf-16")
-    notify = f"[{{url_file: url}}, 'json://{HOST}:{free_port()}/s3cret']"
+    notify = f"[{{url_file: url}}, 'json://{HOST}:{running(ClosedPort()).port}/s3cret']"
     assert "notifies target 2 (JSON) of *" in run_check(tmp_path, notify).output
     assert server.mails == []
     result = run_check(tmp_path, notify, "--notify")

@@ -177,7 +177,7 @@ class Agent(Process):
 
     def metric(self, name, **labels):
         """The sum of the samples with these labels, or None if there is none."""
-        lines = get(self.port, "/metrics")[1].splitlines()
+        lines = get(self.port, "/metrics")[1].split("\n")  # A label may hold a bare CR.
         text = "".join(f"{line}\n" for line in lines if line.startswith((name + "{", name + " ")))
         values = [
             sample.value

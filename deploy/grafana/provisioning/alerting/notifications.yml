@@ -35,5 +35,10 @@ policies:
     group_interval: 1m
     repeat_interval: 4h
     routes:
+      # One message for a stream's incident, whichever rules take part. Reminders come from the
+      # alert WeibullUnacknowledged, which an acknowledgement ends.
+      - object_matchers: [[scope, "=", incident]]
+        group_by: [job, chart, stream]
+        repeat_interval: 4d
       - object_matchers: [[severity, "=", info]]
         repeat_interval: 4d
