@@ -22,7 +22,6 @@ _DOT_NET = re.compile(r"/Date\(([0-9]+)(?:[+-][0-9]{4})?\)/")
 
 # fromisoformat takes any character after the date, so it would read "2026-01-02+01:00" as 1 a.m.
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d|\d{8}|\d{4}-?W\d\d-?\d)(?:[T _]\d.*)?")
-_ISO_WITH_OFFSET = re.compile(r"2\d\d\d-\d\d-\d\dT[\d:.]{5,18}(?:Z|[+-]\d\d:\d\d)", re.ASCII)
 
 # Spellings that differ from ISO 8601 but have only one meaning.
 _RESPELLINGS = [
@@ -41,11 +40,6 @@ _RESPELLINGS = [
 
 def parse_timestamp(value: object, zone: str | None) -> float:
     """Read Unix time in s, ms, µs or ns, or a date; one with no offset is in `zone`, else UTC."""
-    if type(value) is str and _ISO_WITH_OFFSET.fullmatch(value):  # The usual form, kept quick.
-        try:
-            return datetime.fromisoformat(value).timestamp()
-        except ValueError:
-            pass
     if isinstance(value, (int, float)):
         return _from_number(value)
     if isinstance(value, datetime):

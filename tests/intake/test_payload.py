@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.config.chart import ChartConfig
-from agent.intake.payloads import documents
 from agent.intake.payloads.documents import MAX_DEPTH, MAX_READINGS
 from agent.intake.payloads.framing import MAX_PAYLOAD_BYTES
 from agent.intake.payloads.parser import PayloadParser
@@ -319,14 +318,3 @@ def test_json_that_is_cut_short_never_gives_a_wrong_value(values, indent):
     text = json.dumps([{"value": value} for value in values], indent=indent)
     for end in range(len(text)):
         assert set(summary(text[:end])[0]) <= set(values)
-
-
-JSON_SCALARS = st.one_of(
-    st.floats(), st.integers(), st.text(st.characters(), max_size=5), st.none(), st.booleans()
-)
-
-
-@given(st.lists(st.tuples(st.sampled_from(["a", "b", ",", "\ud800"]), JSON_SCALARS), max_size=3))
-def test_the_quick_decoder_reads_what_the_standard_one_does(pairs):
-    text = "{" + ",".join(f"{json.dumps(key)}:{json.dumps(value)}" for key, value in pairs) + "}"
-    assert repr(documents._decode_whole(text)) == repr(documents._decode(text))

@@ -5,8 +5,6 @@ import re
 from itertools import accumulate
 from typing import Any
 
-from pydantic_core import from_json
-
 from agent.intake.numbers import PADDING, Refused, quote
 from agent.intake.payloads.framing import not_text
 from agent.intake.payloads.repair import repair
@@ -40,25 +38,13 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _decode = json.JSONDecoder(object_pairs_hook=_object, strict=False).raw_decode
 
 
-def _decode_whole(text: str) -> tuple[Any, int]:
-    if text[0] == "{" and "[" not in text:
-        # pydantic's decoder is three times as quick, but keeps the last of a repeated key.
-        # If the keys account for all commas, none was repeated.
-        try:
-            if len(members := from_json(text)) == text.count(",") + 1:
-                return members, len(text)
-        except (ValueError, TypeError):
-            pass
-    return _decode(text)
-
-
 def documents(text: str) -> list[Any]:
     """Split stripped, non-empty text. A part that cannot be read comes back as a Refused."""
     if text[0] in '{["':
         if len(text) > MAX_DEPTH:
             _check_depth(text)
         try:
-            document, end = _decode_whole(text)
+            document, end = _decode(text)
         except (ValueError, RecursionError):
             end = 0
         if end == len(text):

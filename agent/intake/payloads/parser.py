@@ -1,5 +1,6 @@
 """One MQTT payload in; readings, and the reasons for what gave none, out."""
 
+from collections.abc import Container
 from functools import lru_cache
 from typing import Any
 
@@ -14,8 +15,7 @@ from agent.intake.specimens import MAX_FIELD_LENGTH, repeat
 from agent.readings import Delivery, Reading, Reason, Rejection
 from agent.topics import DEFAULT_STREAM
 
-CACHED_STREAMS, CACHED_SHAPES = 32_768, 256
-_NO_KEYS: frozenset[str] = frozenset()
+CACHED_STREAMS = 32_768
 _VALUE_TYPES = (float, int, str)  # Not bool.
 
 # `watch` reports a file that it cannot read with this message, on the readings' own topic.
@@ -34,12 +34,9 @@ class PayloadParser:
         self._path = split(chart.value)
         self._by_position = bool(self._path and is_index(self._path[0]))
         self._fields = fields_of(chart)
-        self._first_keys = frozenset(field.path[0] for field in self._fields)
         # A list is searched only where the chart reads rows, or for a pointer such as /2.
-        self._keys_in_lists = frozenset(
-            key for key in self._first_keys if self._by_position or is_index(key)
-        )
-        self._fields_to_seek = lru_cache(CACHED_SHAPES)(self._fields_among)
+        first_keys = (field.path[0] for field in self._fields)
+        self._keys_in_lists = {key for key in first_keys if self._by_position or is_index(key)}
         self._settings_of = lru_cache(CACHED_STREAMS)(chart.for_stream)
         self._selector = None
         if chart.select:
@@ -119,9 +116,10 @@ class PayloadParser:
 
     def _read_record(self, record: Any, around: Around) -> None:
         """Read an object, a row, or a bare value or list of values."""
-        value, keys = record, _NO_KEYS
+        value = record
+        keys: Container[str] = ()
         if type(record) is dict:
-            value, keys = find(record, self._path), self._first_keys.intersection(record)
+            value, keys = find(record, self._path), record
         elif type(record) is list:
             keys = self._keys_in_lists
             value = find(record, self._path) if self._by_position else record
@@ -129,10 +127,7 @@ class PayloadParser:
             value = self._surroundings.value(around, self._path)
 
         sent: Sent = []
-        nearby = keys
-        for holder in around:
-            nearby |= self._first_keys.intersection(holder)
-        for field in self._fields_to_seek(nearby):
+        for field in self._fields:
             item = find(record, field.path) if field.path[0] in keys else ABSENT
             if item is ABSENT and around:
                 item = self._surroundings.field(around, field)
@@ -149,10 +144,6 @@ class PayloadParser:
             self._read_columns(value, sent)
         elif value:
             self._read_values(value, sent, 0)
-
-    def _fields_among(self, keys: frozenset[str]) -> list[SideField]:
-        """The fields that may stand under these keys, and those whose absence matters."""
-        return [field for field in self._fields if field.expected or field.path[0] in keys]
 
     def _read_columns(self, values: list[Any], sent: Sent) -> None:
         """Read values of which some fields come as lists of the same length."""
