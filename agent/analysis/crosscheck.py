@@ -13,7 +13,6 @@ from agent.analysis.lots import LotJudgement
 from agent.analysis.runs import comparable, usual_before
 from agent.analysis.sentences import Piece, Sentence, listed
 from agent.analysis.story import NOTABLE_CHANGE
-from agent.analysis.stream import StreamAnalysis
 from agent.config import ChartConfig
 from agent.store.files import Database
 from agent.store.history import History
@@ -43,10 +42,6 @@ class RigOrMaterial(NamedTuple):
 class CrossCheck:
     def __init__(self, db: Database, charts: Mapping[str, ChartConfig]) -> None:
         self._db, self._charts = db, charts
-
-    def testers(self, lot: str) -> list[tuple[str, str]]:
-        """The configured streams that have tested the lot."""
-        return [names for names in History(self._db).lot_streams(lot) if names[0] in self._charts]
 
     def of_incident(self, home: StreamHistory, incident: Incident) -> RigOrMaterial | None:
         """None unless the incident has lots that were weak."""
@@ -78,20 +73,14 @@ class CrossCheck:
         suspects = [lot for lot, c in compared.items() if c.errors <= max(worst / 2, worst)]
         witnesses, shared = self._witnesses(home.names, suspects)
         if not witnesses:
-            these: Sentence = (
-                ["lot ", {"lot": suspects[0]}] if len(suspects) == 1 else ["these lots"]
-            )
+            these: Sentence = ["these lots"] if suspects[1:] else ["lot ", {"lot": suspects[0]}]
             opening = "The readings cannot tell: no other rig with a baseline has tested "
             advice = ". A few specimens on another rig would help."
             return RigOrMaterial(None, [[opening, *these, advice]], worse)
         here = usual.compare([stored for lot in shared for stored in own[lot]])
         finding = attribution.attribute(incident.chart, here, witnesses)
-        subject = ["Here, lot " if len(shared) == 1 else "Here, lots "]
-        ours: Sentence = [
-            *subject,
-            *listed([{"lot": lot} for lot in shared]),
-            f" measured {_difference(here)}.",
-        ]
+        named = listed([{"lot": lot} for lot in shared])
+        ours = [f"Here, lot{'s' * (len(shared) > 1)} ", *named, f" measured {_difference(here)}."]
         reasons: list[Sentence] = [[_CONCLUSIONS[finding]], ours, *_testimony(witnesses)]
         return RigOrMaterial(finding if finding in ("material", "rig") else None, reasons, worse)
 
@@ -119,15 +108,18 @@ class CrossCheck:
         self, home: tuple[str, str], lots: Sequence[str]
     ) -> tuple[list[Witness], list[str]]:
         """The other rigs that can be compared, and which of the lots they have tested."""
-        elsewhere = (
-            (lot, [names for names in self.testers(lot) if self._rig(names) != self._rig(home)])
-            for lot in lots
-        )
-        tested = dict(islice(((lot, others) for lot, others in elsewhere if others), COMPARED_LOTS))
+        history, rig = History(self._db), self._rig(home)
+
+        def elsewhere(lot: str) -> list[tuple[str, str]]:
+            return [
+                n for n in history.lot_streams(lot) if n[0] in self._charts and self._rig(n) != rig
+            ]
+
+        tested = dict(islice(((lot, at) for lot in lots if (at := elsewhere(lot))), COMPARED_LOTS))
         others = dict.fromkeys(names for group in tested.values() for names in group)
         witnesses, shared = [], set[str | None]()
         for names in sorted(others, key=lambda names: names[0] != home[0])[:COMPARED_STREAMS]:
-            other = StreamAnalysis.stored(self._db, *names).history
+            other = StreamHistory(self._db, *names)
             readings = comparable(stored for lot in tested for stored in other.of_lot(lot))
             if readings and (usual := _baseline(other, readings, list(tested))):
                 witnesses.append(Witness(*names, usual.compare(readings)))

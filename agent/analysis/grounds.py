@@ -4,24 +4,21 @@ A ground outlasts the history that it came from. So it goes only when the histor
 wrong, and never because retention has deleted the evidence.
 """
 
-import math
 from collections.abc import Collection, Iterable, Iterator
 
-from agent.analysis import verdicts
 from agent.analysis.grouping import CHANGE_RULES, AlarmMessage
 from agent.analysis.incidents import Span
 from agent.analysis.lots import LotJudgement
 from agent.analysis.runs import LATER_SUBGROUPS, comparable, runs
 from agent.analysis.sentences import as_text, exact, rough
-from agent.analysis.specimens import BadSpecimen
+from agent.analysis.specimens import BadSpecimen, breaks, broken_bounds
 from agent.analysis.stream import StreamAnalysis
+from agent.analysis.verdicts import Judged
 from agent.monitor.amounts import moment
 from agent.monitor.rules import ALARM_RULES, BOUNDS
 from agent.monitor.settings import Settings
-from agent.readings import Reading
 from agent.store.lot_statuses import Cause, Ground
 from agent.store.records import StoredReading
-from agent.store.stream_history import NO_END
 
 # A larger lot is weighed on so many of its latest readings, since the daemon waits for the answer.
 WEIGHED_READINGS = 3000
@@ -39,16 +36,7 @@ _WORSE = "It was tested during a deterioration, and is clearly worse than the ba
 
 def of_alarm(message: AlarmMessage, unit: str) -> Ground:
     """The ground that an alarm about one specimen gives."""
-    specimen = BadSpecimen(
-        rule=message.rule,
-        reading=message.reading,
-        id=message.reading_id,
-        lot=None,
-        tested=message.start_time or message.time,
-        value=message.value or 0.0,
-        limit=message.limit,
-    )
-    return _of_specimen(specimen, unit)._replace(incident=message.incident_id)
+    return _of_specimen(BadSpecimen.of(message), unit)._replace(incident=message.incident_id)
 
 
 def unweighed(incident: str) -> Ground:
@@ -138,7 +126,7 @@ class _Review:
             during, rules = self._in_worse_points(), set(CHANGE_RULES)
         else:
             spans = [s for s in _deteriorations(self._analysis, incident) if not s.withdrawn]
-            if not self._is_whole and any(_end(span) < lot.readings[0].number for span in spans):
+            if not self._is_whole and any(span.end < lot.readings[0].number for span in spans):
                 return unweighed(incident)
             during, rules = self._in_spans(spans), {rule for span in spans for rule in span.rules}
         if not during:
@@ -158,9 +146,9 @@ class _Review:
         for stored in self._lot.readings:
             if not (stored.charted or stored.excluded):
                 settings = self._history.settings_at(stored.received)
-                for rule, bound in BOUNDS.items():
-                    if bound.is_broken(limit := bound.limit(settings), stored.reading):
-                        yield _of_reading(stored, rule, limit, settings.unit)
+                for rule, is_broken in broken_bounds(stored, settings).items():
+                    if is_broken:
+                        yield _of_reading(stored, rule, BOUNDS[rule].limit(settings), settings.unit)
 
     def _is_worse(self, readings: list[StoredReading]) -> bool:
         baseline = self._lot.baseline
@@ -174,7 +162,7 @@ class _Review:
         if "spec" not in rules or lot.verdict == "met":
             return True
         # To match the baseline proves nothing if the baseline itself may be out of specification.
-        return verdicts.of_readings(lot.usual, [], lot.settings).verdict == "met"
+        return Judged(lot.usual, [], lot.settings).figures.verdict == "met"
 
     def _specimen(self, ground: Ground) -> Ground | None:
         if ground.reading is None or ground.rule is None:
@@ -185,7 +173,7 @@ class _Review:
             if self._lot.unmeasured or not self._is_whole:
                 return ground
             own = [stored for stored in self._lot.readings if stored.number >= ground.reading]
-        if not any(not s.excluded and _is_bad(s.reading, ground) for s in own):
+        if not any(breaks(ground.rule, ground.limit, s.reading) for s in own if not s.excluded):
             return None
         if ground.and_later or own[0].reading.value == ground.value:
             return ground
@@ -197,7 +185,7 @@ class _Review:
         numbers = [stored.number for stored in comparable(self._lot.readings)]
         ends = [end for span in spans for end in (span.first, span.last) if end]
         late = self._history.late_places(self._history.key, [*numbers, *ends])
-        places = [(late.get(s.first, s.first), late.get(s.last or 0, _end(s))) for s in spans]
+        places = [(late.get(s.first, s.first), late.get(s.end, s.end)) for s in spans]
         return {n for n in numbers if any(low <= late.get(n, n) <= high for low, high in places)}
 
     def _in_worse_points(self) -> set[int]:
@@ -212,27 +200,9 @@ class _Review:
         return {number for run in worse for number in run.numbers} & set(numbers)
 
 
-def _end(span: Span) -> int:
-    return NO_END if span.last is None else span.last
-
-
-def _is_bad(reading: Reading, ground: Ground) -> bool:
-    if bound := BOUNDS.get(ground.rule or ""):
-        return bound.is_broken(ground.limit, reading)
-    return not reading.censored and reading.value < (ground.limit or math.inf)
-
-
 def _of_reading(stored: StoredReading, rule: str, limit: float | None, unit: str) -> Ground:
-    specimen = BadSpecimen(
-        rule=rule,
-        reading=stored.number,
-        id=stored.reading.id,
-        lot=None,
-        tested=stored.time,
-        value=stored.reading.value,
-        limit=limit,
-        corrected=stored.original is not None,
-    )
+    number, value = stored.number, stored.reading.value
+    specimen = BadSpecimen(rule, number, stored.reading.id, None, stored.time, value, limit, stored)
     ground = _of_specimen(specimen, unit)
     paused = "" if stored.charted else " It came during a pause, and raised no alarm."
     return ground._replace(text=ground.text + paused)
@@ -241,7 +211,7 @@ def _of_reading(stored: StoredReading, rule: str, limit: float | None, unit: str
 def _of_specimen(specimen: BadSpecimen, unit: str) -> Ground:
     return Ground(
         kind="specimen",
-        text=as_text([specimen.sentence(unit)], moment),
+        text=as_text([specimen._replace(lot=None).sentence(unit)], moment),
         reading=specimen.reading,
         rule=specimen.rule,
         value=specimen.value,

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from agent.monitor.directions import Direction
 from agent.monitor.events import Status
 from agent.monitor.rules import ALARM_RULES, BOUNDS, of_kind
+from agent.stats.design import Point
 from agent.store.records import StoredCommand
 
 DIRECTIONS: tuple[Direction, ...] = ("deterioration", "fault", "improvement")  # Most urgent first.
@@ -45,13 +46,7 @@ class AlarmMessage(NamedTuple):
     reading_id: str | None = None
     value: float | None = None
     limit: float | None = None  # That of the rule: the minimum, for example, or `spec_limit`.
-    # The chart's figures.
-    percentile: float | None = None
-    shape: float | None = None
-    baseline_percentile: float | None = None
-    baseline_shape: float | None = None
-    shifted_percentile: float | None = None
-    shifted_shape: float | None = None
+    point: Point = Point()  # The chart's figures.
 
     @classmethod
     def of(cls, event: Mapping[str, Any]) -> "AlarmMessage":
@@ -60,10 +55,9 @@ class AlarmMessage(NamedTuple):
         if "lots" not in event and event.get("lot") is not None:
             fields["lots"] = [event["lot"]]
         rule = event["rule"]
-        key = (
-            BOUNDS[rule].key if rule in BOUNDS else "spec_limit" if rule == "spec" else "weak_limit"
-        )
-        return cls(**fields, limit=event.get(key))
+        key = BOUNDS[rule].key if rule in BOUNDS else "spec_limit" if rule == "spec" else None
+        point = Point(**{name: event[name] for name in Point._fields if event.get(name)})
+        return cls(**fields, limit=event.get(key or "weak_limit"), point=point)
 
 
 @dataclass

@@ -1,45 +1,38 @@
 """A lot on one stream, judged on its own readings."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
-from agent.analysis import specimens, verdicts
+from agent.analysis import specimens
 from agent.analysis.comparison import Baseline, Comparison
-from agent.analysis.periods import Side
-from agent.analysis.runs import comparable, usual_before
-from agent.analysis.specimens import BadSpecimen, Counts
-from agent.analysis.verdicts import Figures, Verdict
-from agent.monitor.rules import STUCK
-from agent.monitor.settings import Settings
-from agent.store.lot_statuses import StoredLot
+from agent.analysis.runs import comparable, stuck_in, usual_before
+from agent.analysis.verdicts import Judged, Verdict, first_and_last
 from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
 
 
-@dataclass(frozen=True)
 class LotJudgement:
-    status: StoredLot
-    settings: Settings  # Those in force at its last reading.
-    readings: list[StoredReading]  # All of them, in the chart's order.
-    judged: list[StoredReading]  # Not those that are excluded, paused or of a stuck sensor.
-    unmeasured: list[BadSpecimen]
-    usual: list[StoredReading]  # Of other lots, while the stream was in control.
-    counts: Counts
-    figures: Figures
-
-    @property
-    def lot(self) -> str:
-        return self.status.lot
+    def __init__(
+        self,
+        history: StreamHistory,
+        lot: str,
+        readings: list[StoredReading],
+        unmeasured: list[StoredReading],
+    ) -> None:
+        """`readings` are all of the lot's, in the chart's order. One of the two lists has some."""
+        self.lot, self.readings, self.unmeasured = lot, readings, unmeasured
+        self.status = history.status_of(lot)
+        self.settings = history.settings_at((readings or unmeasured)[-1].received)
+        self.tested = first_and_last(readings + unmeasured)
+        self.counts = specimens.count(history, readings, unmeasured)
+        self.judged = _judgeable(history, readings, self.settings.unit)
+        # Readings of other lots, while the stream was in control.
+        self.usual = usual_before(history, self.judged[0].number, [lot]) if self.judged else []
+        self.sample = Judged(self.judged, unmeasured, self.settings, "This lot", usual=self.usual)
+        self.figures = self.sample.figures
 
     @property
     def verdict(self) -> Verdict | None:
         return self.figures.verdict
-
-    @cached_property
-    def tested(self) -> tuple[float, float]:
-        """The times of its first and its last test."""
-        times = [*(s.time for s in self.readings), *(s.tested for s in self.unmeasured)]
-        return min(times), max(times)
 
     @cached_property
     def baseline(self) -> Baseline | None:
@@ -49,46 +42,21 @@ class LotJudgement:
     def comparison(self) -> Comparison | None:
         return self.baseline.compare(self.judged) if self.baseline and self.judged else None
 
-    def as_side(self) -> Side:
-        return Side("This lot", None, self.judged, self.settings, self.figures)
-
-    def is_sound(self, from_reading: int | None = None) -> bool:
+    def is_sound(self, from_reading: int) -> bool:
         """Whether it is shown to be as strong as the baseline, and from that reading on too."""
-        later = [stored for stored in self.judged if stored.number >= (from_reading or 0)]
+        later = [stored for stored in self.judged if stored.number >= from_reading]
         if not (self.baseline and self.comparison) or self.unmeasured:
             return False
         return self.comparison.is_sound and (not later or self.baseline.compare(later).is_sound)
 
 
-def judge_lot(history: StreamHistory, lot: str, latest: int = 0) -> LotJudgement | None:
-    """None if nothing of the lot is stored. With `latest`, only so many of its readings count."""
-    readings = history.of_lot(lot, latest)[-latest:]
-    unmeasured = [specimen for specimen in specimens.unmeasured(history) if specimen.lot == lot]
-    if not (readings or unmeasured):
-        return None
-    settings = history.settings_at(readings[-1].received if readings else unmeasured[-1].tested)
-    judged = _judgeable(history, readings, settings)
-    usual = usual_before(history, judged[0].number, [lot]) if judged else []
-    valueless = [stored for stored in history.valueless if stored.reading.lot == lot]
-    return LotJudgement(
-        status=history.status_of(lot),
-        settings=settings,
-        readings=readings,
-        judged=judged,
-        unmeasured=unmeasured,
-        usual=usual,
-        counts=specimens.count(readings, history.settings_at, unmeasured),
-        figures=verdicts.of_lot(judged, valueless, usual, settings),
-    )
-
-
 def _judgeable(
-    history: StreamHistory, readings: list[StoredReading], settings: Settings
+    history: StreamHistory, readings: list[StoredReading], unit: str
 ) -> list[StoredReading]:
+    """Not those that are excluded, paused or of a stuck sensor."""
     if not (numbers := [stored.number for stored in comparable(readings)]):
         return []
-    points = history.points_from(*map(history.subgroup_of, (min(numbers), max(numbers))))
-    stuck = {n for point in points if point.plotted.rules & STUCK for n in point.readings}
+    stuck = stuck_in(history.points_from(*map(history.subgroup_of, (min(numbers), max(numbers)))))
     # Numbers from before a change of unit mean something else.
-    same = (s for s in readings if history.settings_at(s.received).unit in ("", settings.unit))
+    same = (s for s in readings if history.settings_at(s.received).unit in ("", unit))
     return [stored for stored in comparable(same) if stored.number not in stuck]

@@ -2,15 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 
-from agent.analysis import verdicts
-from agent.analysis.runs import LATER_SUBGROUPS, Run, comparable, runs
-from agent.analysis.verdicts import Figures
-from agent.monitor.directions import Direction
-from agent.monitor.rules import STUCK
-from agent.monitor.settings import Settings
+from agent.analysis.runs import LATER_SUBGROUPS, Run, comparable, runs, stuck_in
+from agent.analysis.verdicts import Judged
 from agent.period import Period
 from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
@@ -18,34 +13,17 @@ from agent.store.stream_history import StreamHistory
 DRAWN_SIDES = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Side:
-    """Readings in a row, between which neither the process nor the specification changed."""
-
-    name: str
-    direction: Direction | None  # None if they match the baseline.
-    readings: list[StoredReading]
-    settings: Settings
-    figures: Figures
-
-    @property
-    def tested(self) -> tuple[float, float]:
-        times = [stored.time for stored in self.readings]
-        return min(times), max(times)
-
-
 def judge_period(
     history: StreamHistory, period: Period, readings: Sequence[StoredReading]
-) -> list[Side]:
-    """`readings` are all those of the period, in the chart's order."""
+) -> list[Judged]:
+    """Divide all the period's `readings` wherever the process or the specification changed."""
     if not (charted := comparable(readings)):
         return []
     numbers = [stored.number for stored in charted]
     # The point before them tells how the process stood, even if the period fills no subgroup.
     first, last = history.subgroup_of(min(numbers)) - 1, history.subgroup_of(max(numbers))
     points = list(history.points_numbered(history.key, first, last + LATER_SUBGROUPS))
-    stuck = {n for point in points if point.plotted.rules & STUCK for n in point.readings}
-    found = runs(history, points)
+    stuck, found = stuck_in(points), runs(history, points)
     run_of = {number: run for run in found for number in run.numbers}
     run = found[0] if found else Run(0, None)
 
@@ -58,17 +36,17 @@ def judge_period(
     parts = [(key[0], list(part)) for key, part in groupby(judged, side_of)]
     # A result of 0 goes with the reading before it.
     starts = [0, *(part[0].number for _, part in parts[1:]), math.inf]
-    sides = []
+    unmeasured, sides = [z for z in history.unmeasured if z.time in period], []
     for i, (own, part) in enumerate(parts):
-        settings = history.settings_at(part[-1].received)
-        valueless = [z for z in history.valueless if starts[i] <= z.number < starts[i + 1]]
-        figures = verdicts.of_readings(part, [z for z in valueless if z.time in period], settings)
+        zeros = [z for z in unmeasured if starts[i] <= z.number < starts[i + 1]]
         name = _name(own, parts[i - 1][0] if i else None, len(parts))
-        sides.append(Side(name, own.direction, part, settings, figures))
+        sides.append(
+            Judged(part, zeros, history.settings_at(part[-1].received), name, own.direction)
+        )
     return sides
 
 
-def most_telling(sides: Sequence[Side]) -> list[Side]:
+def most_telling(sides: Sequence[Judged]) -> list[Judged]:
     """As many as one plot can show: the one with the lowest x_R, and then the largest."""
     lowest = min(sides, key=lambda side: side.figures.percentile or math.inf, default=None)
     chosen = sorted(sides, key=lambda side: (side is not lowest, -len(side.readings)))[:DRAWN_SIDES]

@@ -71,6 +71,11 @@ def runs(history: StreamHistory, points: Iterable[StoredPoint]) -> list[Run]:
     return [run for run in found if run.numbers]
 
 
+def stuck_in(points: Iterable[StoredPoint]) -> set[int]:
+    """The numbers of the readings that came from a stuck sensor."""
+    return {n for point in points if point.plotted.rules & STUCK for n in point.readings}
+
+
 def comparable(readings: Iterable[StoredReading]) -> list[StoredReading]:
     """Readings from a pause are often checks of the rig, so they do not speak for the parts."""
     return [stored for stored in readings if stored.charted and not stored.excluded]

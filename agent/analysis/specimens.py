@@ -1,13 +1,15 @@
 """Single specimens: those that raised an alarm, and counts of those beyond a limit."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from agent.analysis.grouping import AlarmMessage
 from agent.analysis.sentences import Sentence, exact
 from agent.monitor.rules import ALARM_RULES, BOUNDS
 from agent.monitor.settings import Settings
+from agent.readings import Reading
 from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
 
@@ -22,13 +24,20 @@ class BadSpecimen(NamedTuple):
     tested: float
     value: float
     limit: float | None
-    corrected: bool = False
-    excluded: bool = False
+    stored: StoredReading | None = None  # Unless it has no reading, or retention has deleted that.
     is_beyond: bool = True  # False if a correction has brought it within the limit.
+
+    @classmethod
+    def of(cls, message: AlarmMessage, stored: StoredReading | None = None) -> "BadSpecimen":
+        m, lot = message, next(iter(message.lots), None)
+        value = stored.reading.value if stored else m.value or 0.0
+        is_beyond = not stored or value == m.value or breaks(m.rule, m.limit, stored.reading)
+        tested = m.start_time or m.time
+        return cls(m.rule, m.reading, m.reading_id, lot, tested, value, m.limit, stored, is_beyond)
 
     @property
     def stands(self) -> bool:
-        return self.is_beyond and not self.excluded
+        return self.is_beyond and not (self.stored and self.stored.excluded)
 
     @property
     def is_high(self) -> bool:
@@ -41,52 +50,48 @@ class BadSpecimen(NamedTuple):
         if self.reading is not None:
             subject.append(f" (reading {self.reading})")
         value = "less than " * (self.reading is None) + exact(self.value, unit)
+        value = value if self.value else "zero"
         if not self.is_beyond:
             return [*subject, f" raised an alarm, and was then corrected to {value}."]
         limit = ", far below what is normal here"
         if bound := BOUNDS.get(self.rule):
             known = self.limit and f"; the {bound.key} is {exact(self.limit, unit)}"
             limit = known or f", {bound.phrase}"
-        failed = f" failed at {value if self.value else 'zero'}{' (corrected)' * self.corrected}"
-        return [*subject, f"{failed}{limit}.{' Its reading is excluded.' * self.excluded}"]
+        stored = self.stored
+        verb = "still held" if stored and stored.reading.censored else "failed"
+        corrected = " (corrected)" if stored and stored.original is not None else ""
+        ending = " Its reading is excluded." if stored and stored.excluded else ""
+        return [*subject, f" {verb} at {value}{corrected}{limit}.{ending}"]
+
+
+def breaks(rule: str, limit: float | None, reading: Reading) -> bool:
+    """Whether a reading is beyond the limit at which a rule for one specimen was raised."""
+    if bound := BOUNDS.get(rule):
+        return bound.is_broken(limit, reading)
+    return not reading.censored and reading.value < (limit or math.inf)
+
+
+def broken_bounds(
+    stored: StoredReading, settings: Settings, measured: bool = True
+) -> dict[str, bool]:
+    """For the rule of each bound that is set, whether the reading is beyond it."""
+    return {
+        rule: bound.is_broken(limit, stored.reading, measured)
+        for rule, bound in BOUNDS.items()
+        if (limit := bound.limit(settings)) is not None
+    }
 
 
 def bad_specimens(history: StreamHistory, raisings: Iterable[AlarmMessage]) -> list[BadSpecimen]:
     """The specimens of these messages, each once, the worst first."""
     # One specimen can raise two rules, and then the more urgent says more.
     ordered = sorted(raisings, key=lambda message: -ALARM_RULES[message.rule].urgency)
-    messages = {m.reading or (m.time, m.reading_id, m.value, *m.lots): m for m in ordered}
-    numbers = [message.reading for message in messages.values() if message.reading]
-    now = {stored.number: stored for stored in history.readings_with(numbers)} if numbers else {}
-    found = [_as_now(m, now.get(m.reading or 0)) for m in messages.values() if m.value is not None]
-    return sorted(found, key=lambda s: (not s.stands, -s.value if s.is_high else s.value))
-
-
-def _as_now(message: AlarmMessage, stored: StoredReading | None) -> BadSpecimen:
-    specimen = BadSpecimen(
-        rule=message.rule,
-        reading=message.reading,
-        id=message.reading_id,
-        lot=next(iter(message.lots), None),
-        tested=message.start_time or message.time,
-        value=message.value or 0.0,
-        limit=message.limit,
+    messages = {m.reading or (m.time, m.reading_id, m.value, *m.lots): m for m in ordered}.values()
+    now = {s.number: s for s in history.readings_with(m.reading for m in messages if m.reading)}
+    found = [BadSpecimen.of(m, now.get(m.reading or 0)) for m in messages if m.value is not None]
+    return sorted(
+        found, key=lambda s: (not s.stands, s.is_high, -s.value if s.is_high else s.value)
     )
-    if stored is None:
-        return specimen
-    value, limit, bound = stored.reading.value, message.limit, BOUNDS.get(message.rule)
-    is_beyond = bound.is_broken(limit, stored.reading) if bound else value < (limit or 0)
-    return specimen._replace(
-        value=value,
-        corrected=stored.original is not None,
-        excluded=stored.excluded,
-        is_beyond=is_beyond or value == message.value,
-    )
-
-
-def unmeasured(history: StreamHistory) -> list[BadSpecimen]:
-    """The results such as 0 or `<50`, which are known only by the alarms that they raised."""
-    return bad_specimens(history, map(AlarmMessage.of, history.unmeasured_alarms))
 
 
 class Counts(NamedTuple):
@@ -103,19 +108,19 @@ class Counts(NamedTuple):
 
 
 def count(
+    history: StreamHistory,
     readings: Sequence[StoredReading],
-    settings_at: Callable[[float], Settings],
-    unmeasured: Sequence[BadSpecimen] = (),
+    unmeasured: Sequence[StoredReading] = (),
 ) -> Counts:
     """Each reading is held to the limits that were in force when it came."""
     kept = [stored for stored in readings if not stored.excluded]
     failures = [stored for stored in kept if not stored.reading.censored]
-    beyond = Counter(specimen.rule for specimen in unmeasured if specimen.rule in BOUNDS)
+    beyond = Counter[str]()
+    for stored in unmeasured:
+        beyond.update(broken_bounds(stored, history.settings_at(stored.received), measured=False))
     for stored in kept:
-        settings, reading = settings_at(stored.received), stored.reading
-        for rule, bound in BOUNDS.items():
-            if (limit := bound.limit(settings)) is not None:
-                beyond[rule] += bound.is_broken(limit, reading)
+        settings, reading = history.settings_at(stored.received), stored.reading
+        beyond.update(broken_bounds(stored, settings))
         if settings.spec_limit is not None:
             beyond["below_spec"] += not reading.censored and reading.value < settings.spec_limit
     return Counts(
@@ -125,5 +130,5 @@ def count(
         unmeasured=len(unmeasured),
         weakest=min(failures, key=lambda stored: stored.reading.value, default=None),
         strongest=max(kept, key=lambda stored: stored.reading.value, default=None),
-        beyond=dict(beyond),
+        beyond={name: int(number) for name, number in beyond.items()},
     )

@@ -1,6 +1,5 @@
 """An incident in words for an operator: what happened, how it stands, and what to do."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from agent.analysis.grouping import (
 from agent.analysis.sentences import Piece, Sentence, exact, from_message, listed, quantity, rough
 from agent.analysis.specimens import BadSpecimen
 from agent.monitor.amounts import percent
+from agent.monitor.change import is_estimated
 from agent.monitor.change import of as estimate_change
 from agent.monitor.directions import Direction
 from agent.monitor.events import Status
@@ -53,10 +53,12 @@ def headlines(rules: Mapping[str, Direction]) -> Headline:
     if _change_of(rules) != "deterioration":
         return rule.headline if rule and rule.headline else _STRONGER
     if rule and rule.bound:
-        failed = f"failed {rule.bound.phrase}"
-        brief = f"Weaker, {rule.bound.side} {rule.bound.key}"
+        # Weaker parts explain a specimen below a limit, but not one above it.
+        some, failed = "some " * (rule.bound.side == "above"), f"failed {rule.bound.phrase}"
         return Headline(
-            f"Parts are weaker, and have {failed}", f"Parts were weaker, and {failed}", brief
+            f"Parts are weaker, and {some}have {failed}",
+            f"Parts were weaker, and {some}{failed}",
+            f"Weaker, {rule.bound.side} {rule.bound.key}",
         )
     if rule and rule.kind == "spec":
         both = "weaker and out of specification"
@@ -95,14 +97,14 @@ def figures_then(group: AlarmGroup, settings: Settings) -> list[Sentence]:
     """What the alarm said of x_R. It is for an incident that has no present figures to show."""
     if (change := best_dated(group.raisings())) is None:
         return []
-    before, after = change.baseline_percentile, change.shifted_percentile or change.percentile
-    if not (before and after and _agrees(before, after, change.direction)):
+    point = change.point if is_estimated(change.point) else _as_plotted(change.point)
+    before, after = point.baseline_percentile, point.shifted_percentile
+    if not _agrees(before, after, change.direction):
         return []
     moved = "fell" if after < before else "rose"
     figures = f"from {rough(before)} to about {rough(after, settings.unit)}"
-    shapes = (change.baseline_shape or 0, change.shifted_shape or change.shape or 0)
     subgroups = change.subgroup + 1 - (change.start_subgroup or change.subgroup + 1)
-    cause = _cause((before, after), shapes, subgroups * settings.design.subgroup_size, settings)
+    cause = _cause(point, subgroups * settings.design.subgroup_size, settings)
     return [[_x_r(settings), f" {moved} {figures}."], *cause]
 
 
@@ -121,9 +123,8 @@ def how_it_stands(status: Status, settings: Settings) -> list[Sentence]:
     if change := _change_of(rules):
         if before > 0 and now > 0:
             sentences.append(_figures_now(before, now, settings))
-        if before > 0 and now > 0 and _agrees(before, now, change):
-            shapes = (point.baseline_shape, point.shape)
-            sentences += _cause((before, now), shapes, point.shift_readings, settings)
+        if _agrees(before, now, change):
+            sentences += _cause(_as_plotted(point), point.shift_readings, settings)
         elif settings.latch:
             sentences.append(["The alarm stays until someone resumes the chart."])
         else:
@@ -162,7 +163,8 @@ def next_steps(status: Status, settings: Settings, suspect: str | None = None) -
         )
     if status.plotted.point.weak_tail and "deterioration" in rules.values():
         steps.append("Look at how the weakest specimens broke, for a second kind of flaw.")
-    if change == "deterioration" or "spec" in rules:
+    too_high = any(rule in rules and bound.side == "above" for rule, bound in BOUNDS.items())
+    if change == "deterioration" or "spec" in rules or (change and too_high):
         steps.append(_CHECKS[suspect])
     elif change:
         steps.append("Check that the rig measures correctly and tests the right part.")
@@ -174,7 +176,7 @@ def next_steps(status: Status, settings: Settings, suspect: str | None = None) -
         steps.append("Hold the suspect lots. Then release or reject each one, with a note.")
     accept = " If such readings are normal here, accept them."
     accept *= settings.design.method != "paper"
-    if change == "deterioration":
+    if change == "deterioration" or (change and too_high):
         steps.append(f"Once the cause is removed, resume the chart.{accept}")
     elif "spec" in rules:
         steps.append("Resume after a repair. If you change the process, start a new baseline.")
@@ -194,7 +196,7 @@ def _change_of(rules: Mapping[str, Direction]) -> Direction | None:
 def _agrees(before: float, after: float, direction: Direction) -> bool:
     """Whether x_R has moved enough to mention, and the way that the alarm says."""
     fell = direction == "deterioration"
-    return abs(after / before - 1) >= NOTABLE_CHANGE and (after < before) == fell
+    return before > 0 and abs(after / before - 1) >= NOTABLE_CHANGE and (after < before) == fell
 
 
 def _x_r(settings: Settings) -> Piece:
@@ -220,33 +222,29 @@ def _change(direction: Direction, start: Start, lasts: bool) -> Sentence:
 
 def _figures_now(before: float, now: float, settings: Settings) -> Sentence:
     unit, change = settings.unit, abs(now / before - 1)
-    way = (
-        f"{change:.0%} {'below' if now < before else 'above'} its baseline of {rough(before, unit)}"
-    )
+    side = "below" if now < before else "above"
+    way = f"{change:.0%} {side} its baseline of {rough(before, unit)}"
     against = way if change >= NOTABLE_CHANGE else "close to its baseline"
     return [_x_r(settings), f" is now about {rough(now, unit)}, {against}."]
 
 
-def _cause(
-    percentiles: tuple[float, float], shapes: tuple[float, float], readings: int, settings: Settings
-) -> list[Sentence]:
-    """Name what clearly moved x_R from the first figure to the second, and nothing else."""
-    if not all(0 < figure < math.inf for figure in (*percentiles, *shapes)):
+def _as_plotted(point: Point) -> Point:
+    """With the plotted figures as the estimates since the change."""
+    return point._replace(shifted_percentile=point.percentile, shifted_shape=point.shape)
+
+
+def _cause(point: Point, readings: int, settings: Settings) -> list[Sentence]:
+    """Name what clearly moved x_R from its baseline, and nothing else."""
+    if not (is_estimated(point) and point.baseline_shape > 0):
         return []
-    point = Point(
-        baseline_percentile=percentiles[0],
-        shifted_percentile=percentiles[1],
-        baseline_shape=shapes[0],
-        shifted_shape=shapes[1],
-    )
     readings = min(readings or ESTIMATED_FROM_READINGS, ESTIMATED_FROM_READINGS)
     found = estimate_change(point, settings.design.reliability, readings)
-    fell = percentiles[1] < percentiles[0]
+    fell = point.shifted_percentile < point.baseline_percentile
     causes: list[Piece] = []
     if found.cause != "shape" and (found.scales[1] < found.scales[0]) == fell:
         way = "weaker" if fell else "stronger"
         causes.append({"term": "scale", "text": f"the typical part got {way}"})
-    if found.cause != "scale" and (shapes[1] < shapes[0]) == fell:
+    if found.cause != "scale" and (point.shifted_shape < point.baseline_shape) == fell:
         causes.append({"term": "shape", "text": f"the scatter {'grew' if fell else 'shrank'}"})
     return [["That is because ", *listed(causes), "."]] if causes and found.is_sure else []
 

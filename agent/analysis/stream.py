@@ -3,18 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from agent.analysis import incidents, lots, periods
+from agent.analysis import incidents
 from agent.analysis.grouping import AlarmGroup, AlarmMessage, agreeing_with, group
 from agent.analysis.incidents import Incident, Span
 from agent.analysis.lots import LotJudgement
-from agent.analysis.periods import Side
 from agent.monitor.events import ALARM_EVENTS, Status
 from agent.monitor.rules import ALARM_RULES
 from agent.monitor.settings import Settings
 from agent.period import Period
-from agent.stats.design import Design
 from agent.store.files import Database
-from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
 
 # The open incident is asked for again and again, and each bad specimen adds a message to it.
@@ -40,31 +37,24 @@ class StreamAnalysis:
 
         `settings` are used only for a stream whose own are not stored.
         """
-        return cls(StreamHistory(db, chart, stream, settings or Settings(Design())), status)
+        return cls(StreamHistory(db, chart, stream, settings), status)
 
     def incidents(self, period: Period) -> list[Incident]:
         """Those that were open during the period, or whose readings it holds; the oldest first.
 
         Messages are read only back to the period's start, so a recent period is cheap.
         """
-        return [
-            incident
-            for incident in map(self._tell, self._groups(since=period.start))
-            if incident.lasted_into(period)
-            or incidents.overlaps_tests(self.history, incident, period)
-        ]
+        told = map(self._tell, self._groups(since=period.start))
+        return [one for one in told if one.lasted_into(period) or one.overlaps_tests(period)]
 
     def incidents_of_tests(self, period: Period) -> list[Incident]:
         """Those that overlap the period by the rig's clock. This reads every message."""
         told = map(self._tell, self._groups())
-        return [one for one in told if incidents.overlaps_tests(self.history, one, period)]
+        return [one for one in told if one.overlaps_tests(period)]
 
     def latest_incidents(self, messages: int) -> list[Incident]:
         """The incidents of about so many of the latest messages."""
         return list(map(self._tell, self._groups(since=math.inf, least=messages)))
-
-    def open_incident(self) -> Incident | None:
-        return next((self._tell(g) for g in self._groups(since=math.inf)[-1:] if g.active), None)
 
     def incident(self, identity: str) -> Incident | None:
         found = (one for one in self._groups(wanted=identity) if one.id == identity)
@@ -73,27 +63,17 @@ class StreamAnalysis:
     def spans(self, identity: str) -> list[Span]:
         """Those of an incident, without their lots, so this is quick however long it has lasted."""
         found = (one for one in self._groups(wanted=identity) if one.id == identity)
-        return [span for one in found for span in incidents.spans_of(self.history, one)]
+        return [incidents.span_of(self.history, part) for one in found for part in one.episodes()]
 
     def lot(self, name: str, latest: int = 0) -> LotJudgement | None:
         """None if nothing of it is stored. `latest` bounds the work, for a very large lot."""
-        return lots.judge_lot(self.history, name, latest)
-
-    def is_sound(self, name: str, from_reading: int | None = None, latest: int = 0) -> bool:
-        lot = self.lot(name, latest)
-        return lot is not None and lot.is_sound(from_reading)
-
-    def sides(self, period: Period, readings: list[StoredReading] | None = None) -> list[Side]:
-        """The period's judgement: one for each side of each change that it holds.
-
-        A caller that has read all the period's `readings` can hand them in.
-        """
-        if readings is None:
-            readings = [*self.history.readings_between(self.history.key, period.start, period.end)]
-        return periods.judge_period(self.history, period, readings)
+        history = self.history
+        readings = history.of_lot(name, latest)[-latest:]
+        unmeasured = [stored for stored in history.unmeasured if stored.reading.lot == name]
+        return LotJudgement(history, name, readings, unmeasured) if readings or unmeasured else None
 
     def _tell(self, found: AlarmGroup) -> Incident:
-        return incidents.tell(self.history, found, self.status)
+        return Incident(self.history, found, self.status)
 
     def _groups(
         self, since: float = -math.inf, least: int = 1, wanted: str = ""

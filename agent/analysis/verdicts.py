@@ -1,19 +1,25 @@
-"""Stored readings in; their figures, the verdict, and the fit in plain words out."""
+"""Stored readings in; their figures, the verdict, the fit in plain words and its plot out."""
 
 import heapq
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from agent.analysis.comparison import columns
+from agent.monitor.directions import Direction
 from agent.monitor.estimation import lot_hash
 from agent.monitor.settings import Settings
 from agent.stats import judging
-from agent.stats.design import Design, Floats
+from agent.stats.design import Design
+from agent.stats.fit import adjusted_ranks, plotting_positions
 from agent.store.records import StoredReading
+
+# The fit uses every reading. The plot keeps both tails whole and thins the crowded middle.
+TAIL_POINTS, MIDDLE_POINTS, CURVE_POINTS = 100, 200, 40
 
 Verdict = Literal["met", "not_met", "not_proven"]
 Readings = Sequence[StoredReading]
@@ -25,7 +31,6 @@ class Figures(NamedTuple):
     verdict: Verdict | None = None  # None if there is no `spec_limit`.
     fit: str = "These readings are too few, or too alike, for a fit."
     warnings: tuple[str, ...] = ()
-    value_at: Callable[[Floats], Floats] | None = None  # Below which these shares fail.
     percentile: float | None = None
     percentile_lower_bound: float | None = None
     spec_probability: float | None = None
@@ -33,46 +38,84 @@ class Figures(NamedTuple):
     shape: float | None = None  # Only of a plain Weibull, as `scale` is.
     scale: float | None = None
 
-    def describe(self) -> dict[str, object]:
-        """For JSON."""
-        return {name: value for name, value in self._asdict().items() if name != "value_at"}
+
+class ProbabilityPlot(NamedTuple):
+    # The failures, the weakest first, each with its reading's number and its median rank.
+    number: list[int]
+    value: list[float]
+    rank: list[float]
+    # The fit, as the `value` below which each `share` fails. Both are empty if there is no fit.
+    curve: dict[str, list[float]]
 
 
-def of_readings(readings: Readings, valueless: Readings, settings: Settings) -> Figures:
-    """`valueless` are results such as 0 or `<50`, which are not charted but count here."""
-    found = judging.judge(_sample(readings, valueless), settings.design, settings.spec_limit)
-    return _figures(found, valueless, settings)
+@dataclass(eq=False)
+class Judged:
+    """Readings that are judged together: a lot, or one side of a change."""
+
+    readings: Readings
+    unmeasured: Readings  # Results such as 0 or `<50`, which are not charted but count here.
+    settings: Settings
+    name: str = ""
+    direction: Direction | None = None  # None if they match the baseline.
+    # Only for a lot: readings of other lots. Their scatter counts, and their level does not.
+    usual: Readings | None = None
+
+    @property
+    def tested(self) -> tuple[float, float]:
+        return first_and_last([*self.readings, *self.unmeasured])
+
+    @cached_property
+    def figures(self) -> Figures:
+        found, settings = self._judgement, self.settings
+        verdict: Verdict | None = None if settings.spec_limit is None else "not_proven"
+        if found is None:
+            return Figures(verdict)
+        if found.spec_probability >= settings.spec_confidence:
+            verdict = "met"
+        elif found.spec_probability < 1 - settings.spec_confidence:
+            verdict = "not_met"
+        numbers = (getattr(found, name) for name in Figures._fields[3:])
+        known = (number if math.isfinite(number) else None for number in numbers)
+        counted = (f"Results such as 0 or “<50” count as failures: {len(self.unmeasured)}.",)
+        warnings = found.warnings + counted * bool(self.unmeasured)
+        return Figures(verdict, found.explanation, warnings, *known)
+
+    def plot(self) -> ProbabilityPlot:
+        """The unmeasured results have no place on it, but they count in the others' ranks."""
+        both = columns([*self.readings, *self.unmeasured])
+        order, (values, ranks) = adjusted_ranks(*both)[0], plotting_positions(*both)
+        count, step = len(order), len(order) // MIDDLE_POINTS + 1
+        kept = [i for i in range(count) if min(i, count - 1 - i) < TAIL_POINTS or i % step == 0]
+        kept = [i for i in kept if order[i] < len(self.readings)]
+        curve: dict[str, list[float]] = {"value": [], "share": []}
+        if kept and self._judgement:
+            # At even steps on Weibull paper, and down to x_R.
+            hazards = -np.log1p(-np.r_[ranks, 1 - self.settings.design.reliability])
+            shares = -np.expm1(-np.geomspace(hazards.min(), hazards.max(), CURVE_POINTS))
+            curve = {"value": self._judgement.value_at(shares).tolist(), "share": shares.tolist()}
+        numbers = [self.readings[i].number for i in order[kept]]
+        return ProbabilityPlot(numbers, values[kept].tolist(), ranks[kept].tolist(), curve)
+
+    @cached_property
+    def _judgement(self) -> judging.Judgement | None:
+        both = heapq.merge(self.readings, self.unmeasured, key=lambda stored: stored.number)
+        arrays, design, limit = _arrays([*both]), self.settings.design, self.settings.spec_limit
+        if self.usual is None:
+            return judging.judge(arrays, design, limit)
+        return judging.judge_lot(arrays, design, limit, _scatter(tuple(self.usual), design))
 
 
-def of_lot(readings: Readings, valueless: Readings, usual: Readings, settings: Settings) -> Figures:
-    """Of the `usual` readings of other lots, only their scatter counts, and not their level."""
-    scatter = _scatter(tuple(usual), settings.design) if usual else None
-    sample = _sample(readings, valueless)
-    found = judging.judge_lot(sample, settings.design, settings.spec_limit, scatter)
-    return _figures(found, valueless, settings)
+def first_and_last(readings: Readings) -> tuple[float, float]:
+    """The times of the first and the last test."""
+    times = [stored.time for stored in readings]
+    return min(times), max(times)
 
 
 @lru_cache(maxsize=16)
 def _scatter(usual: tuple[StoredReading, ...], design: Design) -> judging.UsualLot | None:
-    return judging.scatter_within_lots(_sample(usual, ()), design)
+    return judging.scatter_within_lots(_arrays(usual), design) if usual else None
 
 
-def _sample(readings: Readings, valueless: Readings) -> judging.Sample:
-    both = list(heapq.merge(readings, valueless, key=lambda stored: stored.number))
-    lots = np.array([lot_hash(stored.reading.lot) for stored in both], np.int64)
-    return judging.Sample(*columns(both), lots)
-
-
-def _figures(found: judging.Judgement | None, valueless: Readings, settings: Settings) -> Figures:
-    verdict: Verdict | None = None if settings.spec_limit is None else "not_proven"
-    if found is None:
-        return Figures(verdict)
-    if found.spec_probability >= settings.spec_confidence:
-        verdict = "met"
-    elif found.spec_probability < 1 - settings.spec_confidence:
-        verdict = "not_met"
-    numbers = (getattr(found, name) for name in Figures._fields[4:])
-    known = (number if math.isfinite(number) else None for number in numbers)
-    counted = (f"Results such as 0 or “<50” count as failures: {len(valueless)}.",)
-    warnings = found.warnings + counted * bool(valueless)
-    return Figures(verdict, found.explanation, warnings, found.value_at, *known)
+def _arrays(readings: Readings) -> judging.Sample:
+    lots = np.array([lot_hash(stored.reading.lot) for stored in readings], np.int64)
+    return judging.Sample(*columns(readings), lots)

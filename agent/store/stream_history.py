@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from agent.monitor.journal import Unmeasured
 from agent.monitor.settings import Settings
 from agent.pauses import with_pauses
+from agent.stats.design import Design
 from agent.store import blocks, damage, snapshots
 from agent.store.files import Database
 from agent.store.history import READING_COLUMNS, History, stored_reading
@@ -45,12 +46,14 @@ class TestedLot(NamedTuple):
 class StreamHistory(History):
     """It remembers what it has read, so it serves for one moment of the database."""
 
-    def __init__(self, db: Database, chart: str, stream: str, fallback: Settings) -> None:
+    def __init__(
+        self, db: Database, chart: str, stream: str, fallback: Settings | None = None
+    ) -> None:
         """`fallback` is for a stream whose settings are not stored, as in a file of format 1."""
         super().__init__(db)
         self.names, self.key = (chart, stream), self.find(chart, stream) or 0
         self.lot_statuses = LotStatuses(db)
-        self._fallback = fallback
+        self._fallback = fallback or Settings(Design())
         self._reading_page = lru_cache(KEPT_PAGES)(self._read_readings)
         self._point_page = lru_cache(KEPT_PAGES)(self._read_points)
         self.point = lru_cache(KEPT_PAGES)(self._read_point)
@@ -69,13 +72,8 @@ class StreamHistory(History):
         return self.baseline_starts(self.key)
 
     @cached_property
-    def unmeasured_alarms(self) -> list[dict[str, Any]]:
-        """The messages about results such as 0 or `<50`, which are not stored as readings."""
-        return [event for event in self.events_naming("weaker_than") if "weaker_than" in event]
-
-    @cached_property
-    def valueless(self) -> list[StoredReading]:
-        """All such results, alarm or no alarm, as failures at 0 or 50.
+    def unmeasured(self) -> list[StoredReading]:
+        """The results such as 0 or `<50`, which are not stored as readings, as failures at 0 or 50.
 
         Each has the number of the reading before it.
         """
@@ -107,7 +105,8 @@ class StreamHistory(History):
             f"SELECT {READING_COLUMNS} FROM all_readings WHERE stream = ?"
             " AND number IN (SELECT value FROM json_each(?)) ORDER BY number"
         )
-        return list(map(stored_reading, self._readable(query, self.key, json.dumps([*numbers]))))
+        rows = self._readable(query, self.key, json.dumps(some)) if (some := [*numbers]) else ()
+        return list(map(stored_reading, rows))
 
     def of_lot(self, lot: str, latest: int = 0) -> list[StoredReading]:
         """With `latest`, only the blocks that can hold so many of its last readings are read."""

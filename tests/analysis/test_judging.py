@@ -2,6 +2,7 @@
 
 import pytest
 
+from agent.analysis.periods import judge_period
 from agent.analysis.stream import StreamAnalysis
 from agent.period import Period
 from tests.analysis.test_agreement import incidents_in, record_of
@@ -22,14 +23,20 @@ def analysis(plant):
     return StreamAnalysis.stored(plant.store.db, "fibre", "a")
 
 
+def sides_of(plant, period):
+    history = analysis(plant).history
+    readings = history.readings_between(history.key, period.start, period.end)
+    return judge_period(history, period, [*readings])
+
+
 def test_a_lot_is_not_swayed_by_the_lots_beside_it(plant):
     for lot, factor, subgroups in ("half", 0.5, 2), ("after", 1, 6), ("next", 0.5, 8):
         plant.feed("a", as_lot(healthy(subgroups, factor), lot))
         if lot == "after":
-            alone = analysis(plant).lot(lot).figures.describe()
+            alone = analysis(plant).lot(lot).figures
     verdicts = [analysis(plant).lot(lot).verdict for lot in ("L9", "half", "after", "next")]
     assert verdicts == ["met", "not_met", "met", "not_met"]
-    assert analysis(plant).lot("after").figures.describe() == alone
+    assert analysis(plant).lot("after").figures == alone
     assert record_of(plant, Period(), "after").row("fibre/a")[5] == "Met"
 
 
@@ -38,7 +45,7 @@ def test_a_period_is_judged_on_each_side_of_a_change(plant):
     plant.command("resume")
     repaired = plant.time + 0.5
     plant.feed("a", healthy(30))
-    sides = analysis(plant).sides(Period())
+    sides = sides_of(plant, Period())
     assert [(side.name, side.figures.verdict) for side in sides] == [
         ("Before the change", "met"),
         ("While weaker", "not_met"),
@@ -46,8 +53,8 @@ def test_a_period_is_judged_on_each_side_of_a_change(plant):
     ]
     assert [len(side.readings) for side in sides] == pytest.approx([200, 40, 150], abs=3)
     assert [side.figures.percentile for side in sides] == pytest.approx([307, 169, 307], rel=0.08)
-    [later] = analysis(plant).sides(Period(repaired))
-    assert later.figures.describe() == sides[-1].figures.describe()
+    [later] = sides_of(plant, Period(repaired))
+    assert later.figures == sides[-1].figures
     record = record_of(plant, Period())
     assert record.row("fibre/a")[5].startswith("Not met")
     assert all(side.figures.fit.replace("x_R", "xR") in record.text for side in sides)
@@ -95,7 +102,7 @@ def test_a_result_with_no_value_counts_against_its_lot_and_its_period_even_with_
     assert analysis(plant).lot("X").verdict == "met"
     plant.feed("a", as_lot(["<50", "<60", "<70", 0], "X"))
     assert not plant.status().alarms
-    [side] = analysis(plant).sides(Period())
+    [side] = sides_of(plant, Period())
     assert (analysis(plant).lot("X").verdict, side.figures.verdict) == ("not_met", "not_met")
 
 

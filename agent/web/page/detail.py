@@ -1,22 +1,23 @@
 """All that the page shows of one stream, ready for JSON. Long series go as columns."""
 
+import heapq
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
-from agent.analysis import probability, verdicts
 from agent.analysis.crosscheck import CrossCheck
 from agent.analysis.grouping import CHANGE_RULES, SPECIMEN_RULES
 from agent.analysis.lots import LotJudgement
 from agent.analysis.runs import runs, with_directions
-from agent.analysis.specimens import Counts, count
+from agent.analysis.specimens import Counts, broken_bounds, count
 from agent.analysis.stream import StreamAnalysis
-from agent.analysis.verdicts import Figures
+from agent.analysis.verdicts import Judged
 from agent.config import ChartConfig
 from agent.monitor.rules import BOUNDS, STUCK
 from agent.monitor.settings import Settings
 from agent.pauses import with_pauses
+from agent.period import Period
 from agent.store.history import SHOWN_EVENTS, Recent
 from agent.store.records import StoredReading, StoredRejection
 from agent.store.stream_history import StreamHistory
@@ -60,12 +61,14 @@ def describe(
     incidents[:0] = sorted(filter(None, map(analysis.incident, asked)), key=attrgetter("raised"))
     latest = specimens.latest(recent.readings, recent.commands)
     waiting = history.lot_statuses.find(*history.names, status="suspect")
-    content = _outline(entry_of(recent), chart, recent.rejections) | series(recent, analysis)
+    content = _outline(entry_of(recent), chart, recent.rejections) | series(
+        recent, analysis, Period()
+    )
     content["summary"] |= specimens.remarks(recent.readings, recent.commands, status, chart)
     return content | {
         "training_readings": _training_readings(recent, max(history.restarts, default=0)),
         "samples": _samples(recent, history),
-        "specimens": describe_counts(count(latest, history.settings_at)),
+        "specimens": describe_counts(count(history, latest)),
         "suspect_lots": [lot.as_message() for lot in waiting],
         "stored": history.extent(history.key),
         "incidents": [
@@ -75,11 +78,13 @@ def describe(
     }
 
 
-def series(shown: Recent, analysis: StreamAnalysis) -> dict[str, Any]:
+def series(shown: Recent, analysis: StreamAnalysis, period: Period) -> dict[str, Any]:
     """The points, readings, lots, events and commands, of the latest history or of a period."""
     marked = with_directions(with_pauses(shown.points))
     rules = {point.plotted.subgroup: ways for point, ways in marked if ways}
-    names = dict.fromkeys(stored.reading.lot for stored in shown.readings)
+    zeros = (stored for stored in analysis.history.unmeasured if stored.time in period)
+    tested = heapq.merge(shown.readings, zeros, key=attrgetter("number"))
+    names = dict.fromkeys(stored.reading.lot for stored in tested)
     lots = map(analysis.lot, [name for name in names if name is not None][-SHOWN_LOTS:])
     return {
         "points": _columns(shown.points, _POINT_COLUMNS) | {"rules": rules},
@@ -103,9 +108,8 @@ def reading_columns(
     }
 
     def broken(stored: StoredReading) -> str | None:
-        settings, reading = history.settings_at(stored.received), stored.reading
-        beyond = (rule for rule, b in BOUNDS.items() if b.is_broken(b.limit(settings), reading))
-        return next(beyond, alarmed.get((stored.number, reading.value)))
+        beyond = broken_bounds(stored, history.settings_at(stored.received))
+        return next(filter(beyond.get, beyond), alarmed.get((stored.number, stored.reading.value)))
 
     rules = [None if stored.excluded else broken(stored) for stored in with_pauses(readings)]
     return _columns(readings, _READING_COLUMNS) | ({"broken": rules} if any(rules) else {})
@@ -121,22 +125,14 @@ def describe_counts(counts: Counts) -> dict[str, Any]:
 
 
 def describe_lot(lot: LotJudgement) -> dict[str, Any]:
-    return lot.status.as_message() | describe_counts(lot.counts) | lot.figures.describe()
+    return lot.status.as_message() | describe_counts(lot.counts) | lot.figures._asdict()
 
 
-def describe_sample(
-    readings: Sequence[StoredReading], figures: Figures, settings: Settings
-) -> dict[str, Any]:
+def describe_sample(sample: Judged, **more: object) -> dict[str, Any]:
     """Some readings on the probability plot."""
-    plot = probability.plot(readings, figures, settings.design.reliability)
-    return figures.describe() | {
-        "count": len(readings),
-        "run_outs": sum(stored.reading.censored for stored in readings),
-        "number": plot.number,
-        "value": plot.value,
-        "rank": plot.rank,
-        "curve": {"value": plot.curve_value, "share": plot.curve_share},
-    }
+    run_outs = sum(stored.reading.censored for stored in sample.readings)
+    counts = {"count": len(sample.readings), "run_outs": run_outs}
+    return sample.figures._asdict() | sample.plot()._asdict() | counts | more
 
 
 def describe_rejected(chart: ChartConfig, rejections: list[StoredRejection]) -> dict[str, Any]:
@@ -177,10 +173,9 @@ def _samples(recent: Recent, history: StreamHistory) -> list[dict[str, Any]]:
     for role, numbers in parts.items():
         if readings := [stored for stored in recent.readings if stored.number in numbers]:
             own = [p.plotted.subgroup for p in points if not numbers.isdisjoint(p.readings)]
-            sample = describe_sample(
-                readings, verdicts.of_readings(readings, (), settings), settings
-            )
-            samples.append(sample | {"role": role, "first": own[0], "last": own[-1]})
+            zeros = [stored for stored in history.unmeasured if stored.number in numbers]
+            sample = Judged(readings, zeros, settings)
+            samples.append(describe_sample(sample, role=role, first=own[0], last=own[-1]))
     return samples
 
 

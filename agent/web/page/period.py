@@ -3,7 +3,7 @@
 from itertools import islice
 from typing import Any
 
-from agent.analysis.periods import most_telling
+from agent.analysis.periods import judge_period, most_telling
 from agent.analysis.stream import StreamAnalysis
 from agent.config import ChartConfig
 from agent.monitor.events import Status
@@ -43,13 +43,14 @@ def describe(
         commands=commands[-SHOWN_EVENTS:],
         rejections=[],
     )
-    sides = analysis.sides(period) if total <= JUDGED_READINGS else []
-    return detail.series(shown, analysis) | {
+    every = history.readings_between(history.key, period.start, period.end)
+    sides = judge_period(history, period, [*every]) if total <= JUDGED_READINGS else []
+    plotted = most_telling(sides)
+    return detail.series(shown, analysis, period) | {
         "thinned": total if total > len(readings) else None,
         "samples": [
-            detail.describe_sample(side.readings, side.figures, side.settings)
-            | {"role": "suspect" if side.direction else "period", "name": side.name}
-            | {"tested": side.tested, "drawn": side in most_telling(sides)}
+            detail.describe_sample(side, name=side.name, tested=side.tested, drawn=side in plotted)
+            | {"role": "suspect" if side.direction else "period"}
             for side in sides
         ],
         "incidents": [briefing.describe(incident, analysis) for incident in incidents],

@@ -22,6 +22,7 @@ from agent.monitor.settings import Settings
 from agent.period import Period
 from agent.store.files import Database
 from agent.store.history import History
+from agent.store.lot_statuses import LotStatuses
 from agent.web.page import glossary
 from agent.web.record import plots, tables
 from agent.web.record.excerpt import Excerpt, readings_of
@@ -84,7 +85,8 @@ def render_record(
 def _excerpts(
     db: Database, charts: Mapping[str, ChartConfig], scope: Scope, limits: Limits | None
 ) -> Iterator[Excerpt]:
-    streams = History(db).streams() if scope.lot is None else History(db).lot_streams(scope.lot)
+    tested = (lot[:2] for lot in LotStatuses(db).find(lot=scope.lot))
+    streams = History(db).streams() if scope.lot is None else tested
     chosen = [names for names in streams if names[: len(scope.names)] == scope.names]
     advice = "or run `weibull-agent report`, which has no limit"
     if limits and len(chosen) > limits.streams:

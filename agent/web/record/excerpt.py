@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from agent.analysis import specimens
-from agent.analysis.incidents import EDITS, Incident
-from agent.analysis.periods import Side
+from agent.analysis.incidents import Incident
+from agent.analysis.periods import judge_period
 from agent.analysis.stream import StreamAnalysis
+from agent.analysis.verdicts import Judged
+from agent.monitor.commands import EDITS
 from agent.monitor.settings import Settings
 from agent.store.records import StoredCommand, StoredPoint, StoredReading
 from agent.web.record.scope import Scope
@@ -23,7 +25,7 @@ class Stretch:
     settings: Settings  # Those at its end.
     points: list[StoredPoint] = field(default_factory=list)
     readings: list[StoredReading] = field(default_factory=list)
-    sides: list[Side] = field(default_factory=list)
+    sides: list[Judged] = field(default_factory=list)
 
 
 def readings_of(analysis: StreamAnalysis, scope: Scope, most: int | None) -> list[StoredReading]:
@@ -40,13 +42,10 @@ class Excerpt:
         history, period = analysis.history, scope.period
         self.history, self.scope, self.readings = history, scope, readings
         self.name = "/".join(history.names)
-        unmeasured = [
-            specimen
-            for specimen in specimens.unmeasured(history)
-            if specimen.tested in period and scope.lot in (None, specimen.lot)
-        ]
-        self.counts = specimens.count(readings, history.settings_at, unmeasured)
-        names = dict.fromkeys([*(s.reading.lot for s in readings), *(s.lot for s in unmeasured)])
+        zeros = (stored for stored in history.unmeasured if stored.time in period)
+        unmeasured = [stored for stored in zeros if scope.lot in (None, stored.reading.lot)]
+        self.counts = specimens.count(history, readings, unmeasured)
+        names = dict.fromkeys(stored.reading.lot for stored in readings + unmeasured)
         self.lots = [lot for name in names if name is not None and (lot := analysis.lot(name))]
         # The present status outlasts retention, and its grounds follow `correct`.
         present = (lot.status.as_message() for lot in self.lots if lot.status.time is not None)
@@ -60,10 +59,10 @@ class Excerpt:
 
         incidents = analysis.incidents_of_tests(period)
         if scope.lot is None:
-            self.sides = analysis.sides(period, readings)
+            self.sides = judge_period(history, period, readings)
             self.points = list(history.points_between(history.key, period.start, period.end))
         else:
-            self.sides = [lot.as_side() for lot in self.lots if lot.judged]
+            self.sides = [lot.sample for lot in self.lots if lot.judged]
             first, last, around = (
                 self._subgroups.start,
                 self._subgroups.stop,

@@ -6,7 +6,6 @@ from operator import attrgetter
 
 import numpy as np
 
-from agent.analysis import probability
 from agent.analysis.periods import most_telling
 from agent.analysis.runs import with_directions
 from agent.monitor.rules import BOUNDS, STUCK
@@ -154,7 +153,7 @@ def readings_plot(excerpt: Excerpt, stretch: Stretch) -> Plot | None:
 def probability_plot(stretch: Stretch) -> Plot | None:
     settings, reliability = stretch.settings, stretch.settings.design.reliability
     sides = most_telling(stretch.sides)
-    drawn = [probability.plot(side.readings, side.figures, reliability) for side in sides]
+    drawn = [side.plot() for side in sides]
     if not (ranks := [rank for one in drawn for rank in one.rank]):
         return None
     limits = {label: limit for label, limit in _limits(settings).items() if limit > 0}
@@ -169,7 +168,7 @@ def probability_plot(stretch: Stretch) -> Plot | None:
         plot.upright(limit, _limit_style(label), label)
     for side, one, symbol in zip(sides, drawn, _SAMPLE_SYMBOLS, strict=False):
         style = f"sample-{symbol}"
-        plot.line(one.curve_value, one.curve_share, f"fit {style}")
+        plot.line(one.curve["value"], one.curve["share"], f"fit {style}")
         number = f"{stretch.sides.index(side) + 1}. " * (len(sides) > 1)
         plot.points(one.value, one.rank, symbol, style, number + side.name)
     return plot

@@ -4,8 +4,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from agent.analysis.grouping import seconds
-from agent.analysis.incidents import EDITS
 from agent.analysis.sentences import Sentence, exact, from_message
+from agent.monitor.commands import EDITS
 from agent.monitor.rules import BOUNDS
 from agent.monitor.settings import Settings
 from agent.stats.design import Prior
