@@ -23,23 +23,17 @@ from agent.period import find_zone
 from agent.store import files
 from agent.store.lot_statuses import LotStatuses
 
-# A letter tells so many matters in full, gives a line to so many, and counts the rest.
+# A letter tells so many matters in full, gives the alarms of so many, and counts the rest.
 IN_FULL, LISTED = 10, 50
 NAMED_LOTS = 10
 
-_PREFIXES: dict[Turn, str] = {
-    "began": "",
-    "worse": "Worse: ",
-    "passed": "Came and went: ",
-    "reminder": "Reminder: ",
-    "ended": "Ended: ",
-}
-_COUNTED: dict[Turn, str] = {
-    "began": "new",
-    "worse": "worse",
-    "passed": "came and went",
-    "reminder": "still waiting",
-    "ended": "ended",
+# How each turn begins a subject, and how it is counted in a letter about many matters.
+_TURNS: dict[Turn, tuple[str, str]] = {
+    "began": ("", "new"),
+    "worse": ("Worse: ", "worse"),
+    "passed": ("Came and went: ", "came and went"),
+    "reminder": ("Reminder: ", "still waiting"),
+    "ended": ("Ended: ", "ended"),
 }
 _TONES: dict[Direction, Tone] = {
     "deterioration": "failure",
@@ -58,19 +52,15 @@ class Writer(NamedTuple):
     def letter(self, news: Sequence[News]) -> Letter:
         """One letter for all of it, with the most urgent first."""
         news = sorted(news, key=self._urgency)
-        parts = [self._part(item) for item in news[:IN_FULL]]
+        parts = [self._part(item, advise=item is news[0]) for item in news[:IN_FULL]]
         if len(news) == 1:
             return parts[0]
-        lines: list[str | Link] = []
-        for part in parts:
-            lines += [part.subject, *part.lines, ""]
-        lines += [self._from_status(item).subject for item in news[IN_FULL:LISTED]]
+        parts += map(self._from_status, news[IN_FULL:LISTED])
+        lines = [line for part in parts for line in (part.subject, *part.lines, "")]
         lines += [f"There are {len(news) - LISTED} more."] * (len(news) > LISTED)
         lines.append(self._link("See the whole plant", view="handover"))
-        turns = Counter(item.turn for item in news)
-        counts = ", ".join(
-            f"{turns[turn]} {word}" for turn, word in _COUNTED.items() if turns[turn]
-        )
+        turns = Counter(_TURNS[item.turn][1] for item in news)
+        counts = ", ".join(f"{count} {word}" for word, count in turns.items())
         return Letter(f"{parts[0].subject} (in all: {counts})", lines, parts[0].tone)
 
     def test_letter(self) -> Letter:
@@ -89,7 +79,7 @@ class Writer(NamedTuple):
             get_args(Turn).index(news.turn),
         )
 
-    def _part(self, news: News) -> Letter:
+    def _part(self, news: News, advise: bool) -> Letter:
         if news.matter.kind in TROUBLES:
             return self._from_status(news)
         kind, chart, stream, identity = news.matter
@@ -100,11 +90,11 @@ class Writer(NamedTuple):
                 live = None if news.turn in ("passed", "ended") else status
                 analysis = StreamAnalysis.stored(db, chart, stream, live)
                 if kind == "incident" and (incident := analysis.incident(identity)):
-                    letter = self._incident(news, incident, live)
+                    letter = self._incident(news, incident, live, advise)
                 held = LotStatuses(db).find(chart, stream, status="suspect")
                 if suspect := [*islice(held, NAMED_LOTS + 1)]:
                     reasons = [ground.text for lot in suspect for ground in lot.grounds]
-                    letter.lines.extend(reasons[:NAMED_LOTS] * (kind == "lots"))
+                    letter.lines[:0] = reasons[:NAMED_LOTS] if kind == "lots" else []
                     named = _named([lot.lot for lot in suspect])
                     letter.lines.append(f"Lots that wait for release or rejection: {named}")
                     if news.turn in ("passed", "ended"):
@@ -118,7 +108,9 @@ class Writer(NamedTuple):
         letter.lines.append(self._link("Open the page", **place))
         return letter
 
-    def _incident(self, news: News, incident: Incident, live: Status | None) -> Letter:
+    def _incident(
+        self, news: News, incident: Incident, live: Status | None, advise: bool
+    ) -> Letter:
         write_time = partial(self._time, incident.chart)
         # The page names the worst specimens, and the one that caused this letter may be another.
         newest = {alarm.since.number for alarm in live.alarms if alarm.since} if live else set()
@@ -139,10 +131,10 @@ class Writer(NamedTuple):
         for answer in incident.answers[-1:]:
             note = f" ({answer.note})" if answer.note else ""
             lines.append(f"Last answer: {answer.action}, by {answer.by}{note}")
-        lines += ["", "What to do:"] * bool(incident.steps)
-        lines += [f"{number}. {step}" for number, step in enumerate(incident.steps, 1)]
-        subject = f"{_PREFIXES[news.turn]}{incident.chart}/{incident.stream}: {headline}"
-        return Letter(subject, [*lines, ""], tone)
+        if advise and incident.steps:
+            steps = (f"{number}. {step}" for number, step in enumerate(incident.steps, 1))
+            lines += ["", "What to do:", *steps, ""]
+        return Letter(_subject(news, headline), lines, tone)
 
     def _from_status(self, news: News) -> Letter:
         """As much as can be said without the database."""
@@ -166,7 +158,8 @@ class Writer(NamedTuple):
             headline, tone = story.headlines(rules).present, _TONES[most_urgent(rules.values())]
             texts = [alarm.message for alarm in status.alarms]
         lines = [as_text([from_message(text)], partial(self._time, chart)) for text in texts]
-        return Letter(f"{_PREFIXES[news.turn]}{chart}/{stream}: {headline}", [*lines], tone)
+        noticed = f"Noticed: {self._time(chart, news.told.since)}"
+        return Letter(_subject(news, headline), [*lines, noticed], tone)
 
     def _trouble(self, news: News) -> Letter:
         trouble, cause = TROUBLES[news.matter.kind], news.told.standing.detail
@@ -176,8 +169,7 @@ class Writer(NamedTuple):
         if trouble.all_clear and news.turn in ("passed", "ended"):
             text = f"This trouble is over: “{trouble.headline}.”"
             return Letter(f"Ended: {trouble.all_clear}{shard}", [text, *lines], "success")
-        subject = f"{_PREFIXES[news.turn]}{trouble.headline}{shard}"
-        return Letter(subject, [trouble.advice, *lines], "failure")
+        return Letter(_subject(news, trouble.headline + shard), [trouble.advice, *lines], "failure")
 
     def _time(self, chart: str, seconds: float) -> str:
         """In the chart's time zone, or else that of the other charts, or else this computer's."""
@@ -189,6 +181,11 @@ class Writer(NamedTuple):
     def _link(self, text: str, **query: str) -> Link:
         address = f"{self.config.http.url_for_others}?{urlencode(query, errors='replace')}"
         return Link(text, address.removesuffix("?"))
+
+
+def _subject(news: News, headline: str) -> str:
+    _, chart, stream, _ = news.matter
+    return _TURNS[news.turn][0] + (f"{chart}/{stream}: {headline}" if chart else headline)
 
 
 def _named(lots: Sequence[str]) -> str:

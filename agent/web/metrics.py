@@ -19,8 +19,17 @@ from agent.web.exposition import Family, Samples, labels, pieces
 # Each stream's status, with the text of its labels.
 Streams = list[tuple[str, Status]]
 
+# By a metric's name, its help and how a stream's value is found.
+_Table = dict[str, tuple[str, Callable[[Status], float | None]]]
+
 # For labels whose values are few.
 _known = cache(labels)
+
+
+def _needs_answer(status: Status) -> bool:
+    serious = (alarm for alarm in status.alarms if alarm.direction != "improvement")
+    return bool(status.unanswered) or any(alarm.acknowledged_by is None for alarm in serious)
+
 
 _POINT = {
     "percentile": "The estimate of x_R, the value that a share R of parts exceeds.",
@@ -41,36 +50,25 @@ _CAPABILITY = {
     "share_below_spec": "Predicted share of parts below the specification.",
     "percentile_lower_bound": "One-sided 95% lower bound on x_R.",
 }
-_STREAM: dict[str, tuple[str, Callable[[Status], float | None]]] = {
+_STREAM: _Table = {
     **{name: (text, attrgetter(f"plotted.point.{name}")) for name, text in _POINT.items()},
     **{
         name: (text, attrgetter(f"plotted.capability.{name}")) for name, text in _CAPABILITY.items()
     },
     "training": ("1 while Phase I needs more readings.", attrgetter("training")),
-    "paused": (
-        "1 while an operator has paused the stream; else absent.",
-        lambda s: s.paused or None,
-    ),
-    "pause_busy": (
-        "1 while readings keep coming during a pause; else absent.",
-        lambda s: 1 if s.pause and s.pause.is_busy else None,
-    ),
-    "unanswered_incidents": (
-        "Incidents that ended before anyone answered them; absent while there are none.",
-        lambda s: len(s.unanswered) or None,
-    ),
-    "awaiting_acknowledgement": (
-        "1 while a deterioration or a fault has not been acknowledged; else absent.",
-        lambda s: _awaits_acknowledgement(s) or None,
-    ),
     "readings_total": ("Readings stored, across restarts.", attrgetter("readings")),
     "last_reading_timestamp_seconds": ("When the last reading came.", attrgetter("last_reading")),
-    "chart_errors_total": (
-        "Subgroups that a fault kept off the chart; absent while there are none.",
-        lambda s: s.errors or None,
-    ),
 }
-_SEQUENCED: dict[str, tuple[str, Callable[[Status], float | None]]] = {
+# These have no sample while they are 0. Alerts look back six hours over them, which would cost
+# Prometheus too much if every stream had one.
+_RARE: _Table = {
+    "paused": ("1 while an operator has paused the stream.", attrgetter("paused")),
+    "pause_busy": ("1 if a pause keeps getting readings.", lambda s: s.pause and s.pause.is_busy),
+    "unanswered_incidents": ("Incidents that ended unanswered.", lambda s: len(s.unanswered)),
+    "awaiting_acknowledgement": ("1 while an incident needs an answer.", _needs_answer),
+    "chart_errors_total": ("Subgroups that a fault kept off the chart.", attrgetter("errors")),
+}
+_SEQUENCED: _Table = {
     "missing_readings_total": ("Sequence numbers that were skipped.", attrgetter("missing")),
     "late_readings_total": ("Skipped sequence numbers that came later.", attrgetter("late")),
 }
@@ -112,11 +110,6 @@ def _each(streams: Streams, value: Callable[[Status], float | None]) -> Samples:
     return ((own, value(status)) for own, status in streams)
 
 
-def _awaits_acknowledgement(status: Status) -> bool:
-    serious = (alarm for alarm in status.alarms if alarm.direction != "improvement")
-    return bool(status.unanswered) or any(alarm.acknowledged_by is None for alarm in serious)
-
-
 def _setting(charts: dict[str, ChartConfig], key: str, status: Status) -> float | None:
     value: float | None = getattr(charts[status.chart].for_stream(status.stream), key)
     return value
@@ -127,6 +120,8 @@ def _stream_families(streams: Streams, charts: dict[str, ChartConfig]) -> Iterat
     for table, members in ((_STREAM, streams), (_SEQUENCED, sequenced)):
         for name, (text, value) in table.items():
             yield Family(name, text, _each(members, value))
+    for name, (text, value) in _RARE.items():
+        yield Family(name, text, ((own, n or None) for own, n in _each(streams, value)))
     for name, text in (
         ("spec_limit", "The lower specification limit."),
         *((bound.key, bound.explanation) for bound in BOUNDS.values()),

@@ -50,7 +50,6 @@ groups:
             {{ with print "weibull_spec_limit" . | query }}Specification: {{ . | first | value | printf "%.10g" }}. {{ end -}}
             {{ with print "weibull_minimum" . | query }}Minimum: {{ . | first | value | printf "%.10g" }}. {{ end -}}
             {{ with print "weibull_maximum" . | query }}Maximum: {{ . | first | value | printf "%.10g" }}. {{ end -}}
-            {{ with print "weibull_suspect_lots" . | query }}Suspect lots: {{ . | first | value | printf "%.10g" }}. {{ end -}}
             {{ end }}
           runbook: docs/runbook.md#weibulldeterioration
           link: &stream_link >-

@@ -87,7 +87,7 @@ def test_a_weak_specimen_is_mailed_with_a_link_to_its_stream(running, start_agen
     assert mail.get_body(["html"]) is None
     text = mail.get_body(["plain"]).get_content()
     assert text.startswith(f"A specimen of {name} failed below the minimum.")
-    assert "Minimum: 1. Suspect lots: 1." in text
+    assert "Minimum: 1." in text
     link = re.search(r"Open the page: (\S+)", text)[1]
     assert parse_qs(urlsplit(link).query) == {"chart": ["fibre"], "stream": [f"a/{part}"]}
     assert get(agent.port, link.removeprefix(page))[0] == 200

@@ -82,7 +82,7 @@ def test_an_all_clear_gives_no_advice(tmp_path):
 
 def test_there_is_no_all_clear_while_lots_wait(tmp_path):
     lines = render("weibull", tmp_path, alert("resolved"), alert(title="Lots wait"))
-    assert lines[0] == "Partly ended: c/a: Lots wait."
+    assert lines[0] == "Still open: c/a: Lots wait."
     assert lines[2:5] == [
         "c/a: hold the parts.",
         "WeibullAlarm began at 17:00 JST on 15 Jan 2027.",

@@ -159,7 +159,35 @@ def test_many_streams_are_gathered_into_one_short_letter(office):
     [letter] = office.letters()
     assert "70 new" in letter["title"]
     assert len(set(re.findall(r"fibre/r\d+:", letter["message"]))) == 50
+    assert letter["message"].count("failed at 30 MPa") == 50
+    assert letter["message"].count("What to do") == 1
     assert "There are 20 more." in letter["message"]
+
+
+def test_a_specimen_above_the_maximum_is_told_with_its_limit(open_office):
+    office = open_office({**CHART, "maximum": 500})
+    office.test(612, lot="L7")
+    [letter] = office.letters()
+    assert letter["title"] == "fibre/a: A specimen failed above the maximum"
+    assert "lot L7 (reading 1) failed at 612 MPa; the maximum is 500 MPa" in letter["message"]
+
+
+def test_a_forgotten_pause_is_told_until_it_ends_and_so_is_a_lot_that_it_hid(office):
+    office.test(300)
+    office.plant.command("pause")
+    office.test(31.5, lot="L7")
+    [lot] = office.letters()
+    assert lot["title"] == "fibre/a: A lot is suspect"
+    for fact in ("31.5 MPa", "rejection: L7", "17:00 JST on 15 Jan 2027", "?chart=fibre&stream=a"):
+        assert fact in lot["message"]
+
+    office.test(*range(300, 310), lot="L8")
+    [busy] = office.letters()
+    assert busy["title"] == "fibre/a: Readings come during a pause, and raise no alarm"
+    assert "11 readings came" in busy["message"]
+    assert office.subjects(after=4 * HOUR) == [f"Reminder: {busy['title']}"]
+    office.plant.command("unpause")
+    assert office.letters(after=9 * HOUR) == []
 
 
 @pytest.mark.parametrize("pattern", ["fibre/b*", "b*", ["c", "b1"]])

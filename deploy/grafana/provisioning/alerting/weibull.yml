@@ -96,17 +96,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -122,8 +111,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibulldeterioration
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -216,17 +204,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -242,8 +219,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullweakspecimen
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -336,17 +312,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -362,8 +327,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullbelowminimum
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -456,17 +420,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -482,8 +435,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullabovemaximum
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -576,17 +528,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -602,8 +543,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullimprovement
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -695,17 +635,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -721,8 +650,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibulloutofspecification
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -814,17 +742,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -840,8 +757,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullrigsilent
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -933,17 +849,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -959,8 +864,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullsensorstuck
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -1051,17 +955,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -1077,8 +970,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullsuspectlots
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -1169,17 +1061,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 0s
     noDataState: OK
     execErrState: KeepLast
@@ -1195,8 +1076,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullunanswered
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -1287,17 +1167,6 @@ groups:
           or on () vector(0)
         instant: true
         range: false
-    - refId: weibull_suspect_lots
-      datasourceUid: weibull-prometheus
-      relativeTimeRange:
-        from: 600
-        to: 0
-      model:
-        refId: weibull_suspect_lots
-        expr: max by (job, chart, stream) (weibull_suspect_lots and on (job, chart, stream) weibull_alarm_raised_timestamp_seconds)
-          or on () vector(0)
-        instant: true
-        range: false
     for: 4h
     noDataState: OK
     execErrState: KeepLast
@@ -1313,8 +1182,7 @@ groups:
         x_R: {{ printf "%.5g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_spec_limit }}{{ if
         gt .Value 0.0 }}Specification: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_minimum
         }}{{ if gt .Value 0.0 }}Minimum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_maximum
-        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}{{ with .Values.weibull_suspect_lots
-        }}{{ if gt .Value 0.0 }}Suspect lots: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
+        }}{{ if gt .Value 0.0 }}Maximum: {{ printf "%.10g" .Value }}. {{ end }}{{ end }}'
       runbook: docs/runbook.md#weibullunacknowledged
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
@@ -2560,7 +2428,7 @@ templates:
 
     {{ if not .Alerts.Firing }}Ended
 
-    {{- else if .Alerts.Resolved }}Partly ended
+    {{- else if .Alerts.Resolved }}Still open
 
     {{- else }}{{ or .CommonLabels.severity "critical" | toUpper }}{{ end }}:
 
