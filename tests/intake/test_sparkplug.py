@@ -58,6 +58,11 @@ def test_keys_without_effect_are_pointed_out(caplog):
     assert "id has no effect with format: sparkplug" in caplog.text
 
 
+def test_a_timezone_is_not_called_useless_since_working_hours_are_read_in_it(caplog):
+    check_chart(ChartConfig(**CHART, timezone="Europe/Rome", working_hours=["Mon-Fri 06:00-22:00"]))
+    assert not caplog.text
+
+
 def test_protobuf_is_needed_only_for_a_sparkplug_chart():
     script = f"""
 import sys

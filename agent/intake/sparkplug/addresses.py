@@ -16,7 +16,7 @@ _DATA_FILTERS = (f"{NAMESPACE}/+/NDATA/+", f"{NAMESPACE}/+/DDATA/+/+")
 _LEVELS = {"N": 4, "D": 5}
 _EVENTS = ("BIRTH", "DATA", "DEATH")
 # Sparkplug brings its own. Existing configurations may hold these keys, so they are not refused.
-_WITHOUT_EFFECT = ("id", "sequence", "timestamp", "encoding", "timezone")
+_WITHOUT_EFFECT = ("id", "sequence", "timestamp", "encoding")
 
 
 class SenderId(NamedTuple):
