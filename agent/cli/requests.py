@@ -59,9 +59,9 @@ def ask_all(
         client.subscribe(config.stream_topic("reply", chart, stream))
         client.publish(config.stream_topic("command", chart, stream), json.dumps(request))
         deadline = time.monotonic() + timeout
-        while (payload := client.receive(deadline - time.monotonic())) is not None:
+        while message := client.receive(deadline - time.monotonic()):
             try:
-                reply = json.loads(payload)
+                reply = json.loads(message.payload)
             except ValueError:
                 continue
             if isinstance(reply, dict) and reply.get("id") == request["id"]:

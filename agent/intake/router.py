@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
 
 from agent.config import Config
 from agent.config.shards import owned_filters, owns
@@ -13,11 +12,6 @@ from agent.readings import Delivery
 from agent.topics import OWN_KINDS, disjoint, intersect
 
 CACHED_TOPICS, CACHED_TOPIC_LENGTH = 32_768, 256
-
-
-class Route(NamedTuple):
-    rig: str
-    parser: PayloadParser
 
 
 class Router:
@@ -97,6 +91,6 @@ class Router:
         owned = [d for d in outcome.deliveries if self.owns(d.chart, d.stream)]
         return outcome._replace(deliveries=owned)
 
-    def _routes(self, topic: str) -> list[Route]:
+    def _routes(self, topic: str) -> list[tuple[str, PayloadParser]]:
         matches = self.streams_of(topic)
-        return [Route(rig, self._parsers[name]) for name, rig in matches if name in self._parsers]
+        return [(rig, self._parsers[name]) for name, rig in matches if name in self._parsers]

@@ -95,12 +95,7 @@ class BlockingClient:
         self._unconfirmed.add(self._client.subscribe(topic, 1)[1])
         self._wait_for_confirmations(0)
 
-    def receive(self, seconds: float) -> bytes | None:
-        """Return the next payload, or None if none comes in time."""
-        message = self.receive_message(seconds)
-        return message.payload if message else None
-
-    def receive_message(self, seconds: float) -> Message | None:
+    def receive(self, seconds: float) -> Message | None:
         """Return the next message, or None if none comes in time."""
         self._serve(lambda: bool(self._received), seconds)
         return self._received.popleft() if self._received else None

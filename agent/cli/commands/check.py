@@ -193,7 +193,7 @@ def _hear(config: Config, router: Router, wanted: Pattern, seconds: float) -> It
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             try:
-                message = client.receive_message(left)
+                message = client.receive(left)
             except UserError as error:  # What was heard until now is still worth showing.
                 say(f"warning: {error}")
                 return

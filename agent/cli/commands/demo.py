@@ -85,8 +85,8 @@ def _run_rigs(daemon: Daemon, file: Path, seconds: float | None) -> None:
                 for remark in rigs.tick(client):
                     _print_line("...", remark)
                 client.sleep(TICK_SECONDS)
-                while payload := client.receive(0):
-                    _print_message(payload)
+                while message := client.receive(0):
+                    _print_message(message.payload)
                 _print_own_readings(daemon, rigs, printed)
     except UserError as error:
         if agent_status.subscribed:

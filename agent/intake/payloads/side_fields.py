@@ -1,7 +1,7 @@
 """The fields that stand beside a value, such as its run-out flag, unit, id, lot and part."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -83,7 +83,7 @@ def fields_of(chart: ChartConfig) -> list[SideField]:
 
     add("count", chart.count, parse_count, COUNT, vital=True)
     if chart.count:  # An absent count is reported, but the result is still one specimen's.
-        fields.append(replace(fields[-1], parse=_ignore, gives=NOTHING, vital=False, expected=True))
+        add("count", chart.count, lambda _: None, NOTHING, expected=True)
 
     def parse_time(value: object, zone: str | None = chart.timezone) -> float | None:
         return None if value == "" else parse_timestamp(value, zone)
@@ -119,7 +119,3 @@ def _check_unit_if_text(value: object, unit: str) -> None:
     """Without `unit_field`, a number under the key `unit` is more likely a machine's."""
     if isinstance(value, str) and value.strip(PADDING):
         check_unit(value, unit)
-
-
-def _ignore(_: object) -> None:
-    return None
