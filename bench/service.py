@@ -72,6 +72,9 @@ def outside():
     if os.geteuid() != 0 or not shutil.which("systemd-nspawn"):
         print("The units were not run: that needs root and systemd-nspawn.")
         return CANNOT_RUN
+    if not Path("/usr/bin/python3").resolve().name.endswith(sysconfig.get_python_version()):
+        print("The units were not run: /usr/bin/python3 cannot use this Python's packages.")
+        return CANNOT_RUN
     with tempfile.TemporaryDirectory() as folder:
         (root := Path(folder)).chmod(0o755)
         install(root)
