@@ -15,12 +15,15 @@ services:
     user: "1883:1883"
     entrypoint: [/bin/sh, /mosquitto/config/start.sh]
     stop_grace_period: 1m # It saves its queues as it stops.
+    # For rigs on other machines, copy the listener 8883 from ../mosquitto/listeners.conf into
+    # mosquitto/mosquitto.conf, mount its certificates, and publish that port.
     ports: ["127.0.0.1:1883:1883"]
     volumes:
       - ./mosquitto:/mosquitto/config:ro
       - ../mosquitto:/mosquitto/shipped:ro
       - weibull-mosquitto:/mosquitto/data
-    # Each secret named mqtt-USER makes a user.
+    # Each secret named mqtt-USER makes a user. For another rig, add mqtt-NAME here and at the end
+    # of this file. Then run ./make-secrets.sh and `docker compose up -d` again.
     secrets: [mqtt-weibull-agent, mqtt-operator, mqtt-viewer, mqtt-rig-1]
 
   agent:

@@ -12,7 +12,8 @@ data:
       client_id: weibull  # Each shard adds its own name.
       username: weibull-agent
       password_file: /run/secrets/weibull-agent/password
-    # For logins and HTTPS. With tls, give the StatefulSet's three probes scheme: HTTPS.
+    # For logins and HTTPS, create the Secrets weibull-agent-users (with the file users) and
+    # weibull-agent-tls, and give the StatefulSet's three probes scheme: HTTPS.
     #http:
     #  users_file: /run/secrets/users/users
     #  tls: {cert_file: /run/secrets/tls/tls.crt, key_file: /run/secrets/tls/tls.key}
