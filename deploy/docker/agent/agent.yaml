@@ -6,7 +6,7 @@ broker:
 
 # For logins and HTTPS:
 # 1. Put users, page.crt, page.key and the authority's ca.pem into ../secrets/page, and run
-#    make-secrets.sh. `weibull-agent user add ana --file users` makes the first.
+# make-secrets.sh. `weibull-agent user add ana --file users` makes the first.
 # 2. Switch on the examples here, in prometheus.yml and in compose.yaml, and change status_page.
 # 3. Remove 127.0.0.1: from the agent's ports, and run `docker compose up -d --force-recreate`.
 #http:
