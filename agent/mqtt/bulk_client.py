@@ -16,6 +16,7 @@ from io import BytesIO
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as mqtt
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.properties import Properties
 
 from agent.mqtt import reasons
@@ -68,6 +69,7 @@ class BulkClient(mqtt.Client):
         self._bytes_needed = 0  # To complete the first packet of `_unread`.
         self._for_paho = BytesIO()
         self._at_end = False
+        self._open_pings = 0
         self._alive_at = time.monotonic()
 
     def wait_readable(self, timeout: float) -> bool:
@@ -127,21 +129,22 @@ class BulkClient(mqtt.Client):
         packets = [pack(mqtt.PUBACK, 2, m.packet_id) for m in messages if m.packet_id]
         if packets:
             self._packet_queue(mqtt.PUBACK, b"".join(packets) + _PINGREQ * ping, 0, 1)
+            self._open_pings += ping
 
     def leave(self) -> bool:
         """Disconnect once the broker has read all that was sent. Return whether nothing more came.
 
         A socket that is closed with unread bytes is reset, and the broker may then throw away
-        acknowledgements that it has not yet read. The answer to a ping shows that it has.
+        acknowledgements that it has not yet read. The answer to the last ping shows that it has.
         """
-        self.messages, self.answers, self.ping_answered = [], [], False
-        self._packet_queue(mqtt.PINGREQ, _PINGREQ, 0, 0)
+        self.messages, self.answers = [], []
+        self._send_pingreq()
         deadline = time.monotonic() + LEAVING_SECONDS
-        while not self.ping_answered and self.socket() and time.monotonic() < deadline:
+        while self._open_pings and self.socket() and time.monotonic() < deadline:
             if self.wait_readable(LEAVING_SECONDS / 10):
                 self.read()
         self.close(politely=True)
-        return self.ping_answered and not any(message.packet_id for message in self.messages)
+        return not (self._open_pings or any(message.packet_id for message in self.messages))
 
     def close(self, politely: bool = False) -> None:
         """Unless it is closed politely, the broker publishes the last will."""
@@ -149,6 +152,10 @@ class BulkClient(mqtt.Client):
             self.disconnect()
             self.flush()
         self._sock_close()
+
+    def _send_pingreq(self) -> MQTTErrorCode:
+        self._open_pings += 1  # paho's keep-alive comes this way too.
+        return super()._send_pingreq()
 
     def _sock_send(self, buf: bytes | bytearray) -> int:
         # Over WebSockets a partial write returns 0, on which paho would discard the packet.
@@ -204,7 +211,7 @@ class BulkClient(mqtt.Client):
             # Mosquitto refuses a large message with a code that paho does not allow here.
             packet = _PUBACK.pack(mqtt.PUBACK, 2, packet_id)
         elif packet == _PINGRESP:
-            self.ping_answered = True
+            self.ping_answered, self._open_pings = True, max(self._open_pings - 1, 0)
         self._pass_to_paho(packet)
 
     def _pass_to_paho(self, packet: bytes) -> None:

@@ -124,12 +124,13 @@ def test_equal_readings_around_a_restart_raise_no_doubt_on_mosquitto(mosquitto, 
 
 
 def test_a_stop_waits_until_the_broker_has_read_the_acknowledgements(proxy, peer, loop):
+    """The first batch is followed by a ping, whose late answer says nothing of what came after."""
     agent, passed = loop(proxy.port).start(), []
-    peer.send(TOPIC, 3)
-    agent.until(lambda: agent.readings == 1 and agent.engine._publisher.idle)
     proxy.up = lambda kind, body: time.sleep(0.1) or passed.append(kind) or body
+    peer.send(TOPIC, 3)
+    agent.until(lambda: agent.readings == 1)
     assert agent.engine._connection.close()
-    assert PINGREQ in passed
+    assert passed.count(PINGREQ) == 2
 
 
 @pytest.mark.parametrize("like", ["RabbitMQ", "aedes"])
