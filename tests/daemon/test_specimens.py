@@ -158,3 +158,11 @@ def test_a_weaker_specimen_is_announced_during_a_shift(plant):
         site.send([value, weibull(6, 380, 12, value)])
     weak = [m["value"] for m in site.published("alarm") if m["rule"] == "weak_specimen"]
     assert weak == [110, 100, 90, 80, 20]
+
+
+def test_a_life_of_0_in_whole_days_is_no_weak_specimen(plant):
+    site = plant(PLAIN)
+    lives = [round(life) for life in weibull(900, 30, 1)]
+    site.send(lives)
+    assert 0 in lives[300:]
+    assert ("raised", "weak_specimen") not in site.alarms()
