@@ -20,9 +20,12 @@ from agent.analysis.specimens import bad_specimens
 from agent.monitor.commands import EDITS
 from agent.monitor.directions import Direction
 from agent.monitor.events import Status
-from agent.monitor.rules import RULE_BITS
+from agent.monitor.rules import CONTROL_RULES, RULE_BITS
 from agent.period import Period
 from agent.store.stream_history import NO_END, StreamHistory, TestedLot
+
+# How far x_R moved is told from the start of an incident, so a long one costs no more.
+TOLD_SUBGROUPS = 200
 
 _SUBGROUP_BITS = sum(RULE_BITS[rule] for rule in SUBGROUP_RULES)
 _UNDONE = "Since its readings were excluded or corrected, these points are no longer in alarm."
@@ -86,15 +89,26 @@ class Incident:
         self.spans = [span._replace(lots=history.lots_from(span.first, span.end)) for span in spans]
         tested = [lot.lot for s in self.spans if s.direction != "improvement" for lot in s.lots]
         # Retention may have deleted the readings of lots that the messages name.
-        named = [lot for m in raisings if m.direction != "improvement" for lot in m.lots]
+        named: list[str | None] = [
+            lot for m in raisings if m.direction != "improvement" for lot in m.lots
+        ]
+        if undone := bool(self.spans) and all(span.undone for span in self.spans):
+            # The lots beside a mistyped reading were never in doubt.
+            edited = history.readings_with(c.reading for c in self.answers if c.reading)
+            tested, named = [s.lot for s in self.specimens], [s.reading.lot for s in edited]
         # Those that it throws doubt on. An improvement has none.
         self.lots = [lot for lot in dict.fromkeys([*tested, *named]) if lot is not None]
 
         words = story.headlines(self.active or self.rules)
         self.headline = words.present if group.active else words.past
         self.happened = story.what_happened(group, self.specimens, self.start, settings)
-        self.happened += [] if live else story.figures_then(group, settings)
-        self.happened += [[_UNDONE]] if self.spans and all(s.undone for s in self.spans) else []
+        if undone:
+            self.happened.append([_UNDONE])
+        elif not live and (change := best_dated(raisings)):
+            last = min(self.last_subgroup or NO_END, change.subgroup + TOLD_SUBGROUPS)
+            later = history.points_numbered(history.key, change.subgroup, last)
+            points = [one.plotted.point for one in later if one.plotted.rules & CONTROL_RULES]
+            self.happened += story.figures_then(change, points, settings)
         ending = [] if group.active else [story.how_it_ended(group.messages[-1])]
         self.stands = story.how_it_stands(live, settings) if live else ending
         self.steps = story.next_steps(live, settings) if live else []
@@ -110,17 +124,16 @@ class Incident:
     def reach(self) -> list[Sentence]:
         """Which readings its lots come from, and what those lots leave out."""
         remarks = []
-        if doubted := [span for span in self.spans if span.direction != "improvement"]:
-            ends = (
-                f"{s.first} onwards" if s.last is None else f"{s.first} to {s.last}"
-                for s in doubted
-                if s.lots
-            )
-            if readings := ", ".join(ends):
-                remarks.append(f"Tested in readings {readings}.")
+        if doubted := [s for s in self.spans if s.direction != "improvement" and not s.undone]:
+            ends: list[tuple[int, int]] = []
+            for first, last in sorted((span.first, span.end) for span in doubted if span.lots):
+                overlaps = ends and first <= ends[-1][1] + 1
+                ends.append((ends[-1][0], max(ends.pop()[1], last)) if overlaps else (first, last))
+            if told := ", ".join(f"{a} onwards" if b == NO_END else f"{a} to {b}" for a, b in ends):
+                remarks.append(f"Tested in readings {told}.")
             if unnamed := sum(n for span in doubted for lot, n, *_ in span.lots if lot is None):
                 remarks.append(f"{unnamed} of them name no lot. Hold the parts made with them.")
-            if all(span.estimated for span in doubted):
+            if min(doubted, key=lambda span: span.first).estimated:
                 remarks.append("The start is an estimate, so check the parts from just before too.")
             elif self.rules.keys() != {"stuck"}:
                 remarks.append("The start is not known, so earlier parts may be affected too.")

@@ -1,9 +1,11 @@
 """A period on one stream, judged on its own readings, and on each side of a change."""
 
-import math
-from collections.abc import Sequence
-from itertools import groupby
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
 
+from agent.analysis.comparison import columns
+from agent.analysis.jumps import large_jumps
 from agent.analysis.runs import LATER_SUBGROUPS, Run, comparable, runs, stuck_in
 from agent.analysis.verdicts import Judged
 from agent.period import Period
@@ -12,37 +14,21 @@ from agent.store.stream_history import StreamHistory
 
 DRAWN_SIDES = 4
 
+_NAMES = {"deterioration": "While weaker", "improvement": "While stronger"}
+
 
 def judge_period(
     history: StreamHistory, period: Period, readings: Sequence[StoredReading]
 ) -> list[Judged]:
     """Divide all the period's `readings` wherever the process or the specification changed."""
-    if not (charted := comparable(readings)):
+    if not (sides := list(_sides(history, comparable(readings)))):
         return []
-    numbers = [stored.number for stored in charted]
-    # The point before them tells how the process stood, even if the period fills no subgroup.
-    first, last = history.subgroup_of(min(numbers)) - 1, history.subgroup_of(max(numbers))
-    points = list(history.points_numbered(history.key, first, last + LATER_SUBGROUPS))
-    stuck, found = stuck_in(points), runs(history, points)
-    run_of = {number: run for run in found for number in run.numbers}
-    run = found[0] if found else Run(0, None)
-
-    def side_of(stored: StoredReading) -> tuple[Run, tuple[object, ...]]:
-        nonlocal run  # A reading that waits for its subgroup goes with the one before it.
-        run, settings = run_of.get(stored.number, run), history.settings_at(stored.received)
-        return run, (settings.unit, settings.design.reliability, settings.spec_limit)
-
-    judged = (stored for stored in charted if stored.number not in stuck)
-    parts = [(key[0], list(part)) for key, part in groupby(judged, side_of)]
-    # A result of 0 goes with the reading before it.
-    starts = [0, *(part[0].number for _, part in parts[1:]), math.inf]
-    unmeasured, sides = [z for z in history.unmeasured if z.time in period], []
-    for i, (own, part) in enumerate(parts):
-        zeros = [z for z in unmeasured if starts[i] <= z.number < starts[i + 1]]
-        name = _name(own, parts[i - 1][0] if i else None, len(parts))
-        sides.append(
-            Judged(part, zeros, history.settings_at(part[-1].received), name, own.direction)
-        )
+    if len(sides) == 1 and not sides[0].direction:
+        sides[0].name = "All charted readings"
+    starts = [side.readings[0].number for side in sides[1:]]
+    for stored in history.unmeasured:
+        if stored.time in period:  # It goes with the reading before it.
+            sides[bisect_right(starts, stored.number)].unmeasured.append(stored)
     return sides
 
 
@@ -53,11 +39,36 @@ def most_telling(sides: Sequence[Judged]) -> list[Judged]:
     return [side for side in sides if side in chosen]
 
 
-def _name(run: Run, before: Run | None, sides: int) -> str:
-    if run is before:
-        return "With new settings"
-    if run.direction:
-        return "While weaker" if run.direction == "deterioration" else "While stronger"
-    if before is None:
-        return "Before the change" if sides > 1 else "All charted readings"
-    return "After the change" if run.baseline == before.baseline else "On a new baseline"
+def _sides(history: StreamHistory, readings: list[StoredReading]) -> Iterator[Judged]:
+    if not (numbers := [stored.number for stored in readings]):
+        return
+    # The point before them tells how the process stood, even if the period fills no subgroup.
+    first, last = history.subgroup_of(min(numbers)) - 1, history.subgroup_of(max(numbers))
+    points = list(history.points_numbered(history.key, first, last + LATER_SUBGROUPS))
+    stuck, found = stuck_in(points), runs(history, points) or [Run(0, None)]
+    run_of = {number: run for run in found for number in run.numbers}
+    alarmed, run = {run.baseline for run in found if run.direction}, found[0]
+
+    def key_of(stored: StoredReading) -> tuple[int, Run | None, object]:
+        nonlocal run  # A reading that waits for its subgroup goes with the one before it.
+        run, settings = run_of.get(stored.number, run), history.settings_at(stored.received)
+        meaning = settings.unit, settings.design.reliability, settings.spec_limit
+        return run.baseline, None if settings.design.method == "paper" else run, meaning
+
+    before = None
+    for (baseline, own, _), part in groupby((s for s in readings if s.number not in stuck), key_of):
+        way, whole = own.direction if own else None, list(part)
+        if before == (baseline, own):
+            name = "With new settings"
+        elif way or not before:
+            name = _NAMES.get(way or "", "Before the change")
+        else:
+            name = "After the change" if baseline == before[0] else "On a new baseline"
+        # The chart dates no change during an alarm, and the paper's method dates none at all.
+        undated = way or (not own and baseline in alarmed)
+        jumps = large_jumps(columns(whole)[0]) if undated else {}
+        for start, end in pairwise([0, *jumps, len(whole)]):
+            name = f"After a {'rise' if jumps[start] else 'fall'}" if start else name
+            settings = history.settings_at(whole[end - 1].received)
+            yield Judged(whole[start:end], [], settings, name, way)
+        before = baseline, own

@@ -8,7 +8,6 @@ from agent.analysis.grouping import (
     SPECIMEN_RULES,
     AlarmGroup,
     AlarmMessage,
-    best_dated,
     most_urgent,
 )
 from agent.analysis.sentences import Piece, Sentence, exact, from_message, listed, quantity, rough
@@ -93,18 +92,19 @@ def what_happened(
     return sentences or [from_message(group.messages[0].message)]
 
 
-def figures_then(group: AlarmGroup, settings: Settings) -> list[Sentence]:
-    """What the alarm said of x_R. It is for an incident that has no present figures to show."""
-    if (change := best_dated(group.raisings())) is None:
-        return []
-    point = change.point if is_estimated(change.point) else _as_plotted(change.point)
+def figures_then(
+    change: AlarmMessage, points: Sequence[Point], settings: Settings
+) -> list[Sentence]:
+    """How far x_R moved in the alarm's `points`. An open incident shows the present figures."""
+    since = (p if is_estimated(p) else _as_plotted(p) for p in points or [change.point])
+    farthest = min if change.direction == "deterioration" else max
+    point = farthest(since, key=lambda point: point.shifted_percentile)
     before, after = point.baseline_percentile, point.shifted_percentile
     if not _agrees(before, after, change.direction):
         return []
     moved = "fell" if after < before else "rose"
     figures = f"from {rough(before)} to about {rough(after, settings.unit)}"
-    subgroups = change.subgroup + 1 - (change.start_subgroup or change.subgroup + 1)
-    cause = _cause(point, subgroups * settings.design.subgroup_size, settings)
+    cause = _cause(point, settings)
     return [[_x_r(settings), f" {moved} {figures}."], *cause]
 
 
@@ -124,7 +124,7 @@ def how_it_stands(status: Status, settings: Settings) -> list[Sentence]:
         if before > 0 and now > 0:
             sentences.append(_figures_now(before, now, settings))
         if _agrees(before, now, change):
-            sentences += _cause(_as_plotted(point), point.shift_readings, settings)
+            sentences += _cause(_as_plotted(point), settings)
         elif settings.latch:
             sentences.append(["The alarm stays until someone resumes the chart."])
         else:
@@ -233,11 +233,11 @@ def _as_plotted(point: Point) -> Point:
     return point._replace(shifted_percentile=point.percentile, shifted_shape=point.shape)
 
 
-def _cause(point: Point, readings: int, settings: Settings) -> list[Sentence]:
+def _cause(point: Point, settings: Settings) -> list[Sentence]:
     """Name what clearly moved x_R from its baseline, and nothing else."""
     if not (is_estimated(point) and point.baseline_shape > 0):
         return []
-    readings = min(readings or ESTIMATED_FROM_READINGS, ESTIMATED_FROM_READINGS)
+    readings = min(point.shift_readings or ESTIMATED_FROM_READINGS, ESTIMATED_FROM_READINGS)
     found = estimate_change(point, settings.design.reliability, readings)
     fell = point.shifted_percentile < point.baseline_percentile
     causes: list[Piece] = []

@@ -53,7 +53,7 @@ class Judged:
     """Readings that are judged together: a lot, or one side of a change."""
 
     readings: Readings
-    unmeasured: Readings  # Results such as 0 or `<50`, which are not charted but count here.
+    unmeasured: list[StoredReading]  # Results such as 0 or `<50`: not charted, but they count.
     settings: Settings
     name: str = ""
     direction: Direction | None = None  # None if they match the baseline.

@@ -1,7 +1,11 @@
 """A lot and a period are judged on their own readings, and an incident follows its readings."""
 
+import re
+
+import numpy as np
 import pytest
 
+from agent.analysis.jumps import large_jumps
 from agent.analysis.periods import judge_period
 from agent.analysis.stream import StreamAnalysis
 from agent.period import Period
@@ -58,6 +62,59 @@ def test_a_period_is_judged_on_each_side_of_a_change(plant):
     record = record_of(plant, Period())
     assert record.row("fibre/a")[5].startswith("Not met")
     assert all(side.figures.fit.replace("x_R", "xR") in record.text for side in sides)
+
+
+@pytest.mark.parametrize(
+    ("chart", "factors", "names"),
+    [
+        ({"method": "continuous"}, (0.8, 0.5), ("While weaker", "After a fall")),
+        ({"method": "continuous", "latch": True}, (0.6, 1), ("While weaker", "After a rise")),
+        ({"method": "paper"}, (0.6, 1), ("After a fall", "After a rise")),
+    ],
+)
+def test_a_change_that_the_chart_does_not_date_has_its_sides_too(
+    running, tmp_path, chart, factors, names
+):
+    plant = running(Watched(tmp_path, **chart))
+    plant.feed("a", healthy(40) + healthy(12, factors[0]) + healthy(30, factors[1]))
+    sides = sides_of(plant, Period())
+    assert [side.name for side in sides] == ["Before the change", *names]
+    assert [len(side.readings) for side in sides] == pytest.approx([200, 60, 150], abs=3)
+    truth = [307 * factor for factor in (1, *factors)]
+    assert [side.figures.percentile for side in sides] == pytest.approx(truth, rel=0.08)
+
+
+def test_steady_readings_seldom_have_a_jump_and_a_large_one_is_placed():
+    random = np.random.default_rng(0)
+    samples = [random.lognormal(0, 1, random.integers(1, 2000)).round(1) for _ in range(200)]
+    assert sum(bool(large_jumps(values)) for values in samples) <= 2
+    assert large_jumps(np.ones(100)) == {}
+    values = random.normal(10, 1, 5000)
+    values[3000:3030] -= 4
+    jumps = large_jumps(values)
+    assert ([*jumps], [*jumps.values()]) == (pytest.approx([3000, 3030], abs=2), [False, True])
+
+
+def test_the_lots_beside_a_mistyped_reading_are_not_blamed_once_it_is_corrected(plant):
+    plant.feed("a", as_lot([44, *healthy(5)], "X"))
+    assert len(plant.stream("a")["incidents"][-1]["hold"]["lots"]) > 1
+    plant.command("correct", reading=201, value=440)
+    assert [*incidents_in(record_of(plant, Period())).values()] == [["X"]]
+
+
+def test_an_incident_that_has_ended_tells_how_far_the_parts_fell(plant):
+    plant.feed("a", healthy(6, 0.85) + healthy(14, 0.5))
+    plant.command("resume")
+    told = text(plant.stream("a")["incidents"][-1]["happened"])
+    assert int(re.search(r"fell from \d+ to about (\d+)", told)[1]) < 0.6 * 307
+
+
+def test_a_lot_of_which_no_specimen_gave_a_value_has_a_page_and_a_record(plant):
+    plant.feed("a", {"value": "<50", "lot": "X"})
+    [tested] = plant.answer("/api/lot", lot="X")["content"]["streams"]
+    assert (tested["status"], tested["below_minimum"]) == ("suspect", 1)
+    assert plant.stream("a")["lots"][-1]["lot"] == "X"
+    assert record_of(plant, Period(), "X").row("X")[-2] == "Suspect"
 
 
 @pytest.mark.parametrize("specimens", [0, 2])
