@@ -169,7 +169,7 @@ class Arrivals:
         self._gaps[stored] = gap
         self._store(stored, [reading], live=False)
         specimen = Specimen(stored.stream.readings, batch.now.time, reading)
-        batch.store.appender.place_late(stored.key, specimen.number, gap.successor, rank)
+        batch.store.appender.place_late(stored.key, specimen, gap.successor, rank)
         if stored.stream.paused:
             return
         replays.note_late(batch, stored, gap.successor)

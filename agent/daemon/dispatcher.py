@@ -38,9 +38,7 @@ class CommandDispatcher:
             if not (stored and any(owed.digest == digest.hex() for owed in stored.owed)):
                 batch.reply(*names, identity, *answers[digest])
             return
-        # A command must find all that came before it.
-        batch.store.db.flush()
-        self._registry.charting.run(batch)
+        self._registry.charting.run(batch)  # A command must find all that came before it.
         try:
             if isinstance(command, str):
                 raise CommandRefused(command)

@@ -49,7 +49,7 @@ def judge(batch: Batch, key: int, reading: Reading, resent: bool) -> Verdict:
         same_time = timed and time == reading.time
         if resent or same_time or not _has_counted_again(ids, key, number, timed):
             return Verdict.DUPLICATE
-    elif not (resent or (timed and (time is None or reading.time <= time))):
+    elif not (resent or (reading.time is not None and (time is None or reading.time <= time))):
         return Verdict.REUSED
     # The rig may have given id 5 to a new specimen before the old message with id 5 came again.
     return Verdict.DUPLICATE if ids.had_result(key, reading, number, resent) else Verdict.REUSED

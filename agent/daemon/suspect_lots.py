@@ -7,7 +7,6 @@ in short slices between batches. A stream with no alarm and no `spec_limit` puts
 
 import json
 import logging
-import sqlite3
 import time
 from collections import defaultdict
 from itertools import chain
@@ -20,6 +19,7 @@ from agent.daemon.registry import StreamRegistry
 from agent.live.changes import Names
 from agent.monitor.commands import EDITS, Command, CommandRefused
 from agent.monitor.rules import of_kind
+from agent.store.files import Damaged, StorageFault, explained
 from agent.store.lot_statuses import Cause, Ground, LotStatus, StoredLot
 from agent.store.records import LIVE, NOT_CHARTED, StoredCommand, StoredStream
 from agent.store.stream_history import NO_END
@@ -50,10 +50,14 @@ class SuspectLots:
         # As in the database: the causes for a review, by stream and lot, the oldest first.
         self._due: dict[Names, dict[str, set[str]]] = {}
         self._pressing: dict[Names, None] = {}  # The streams with more than routine checks.
+        self._late: dict[Names, set[str]] = {}  # Lots with readings in their stream's backlog.
         self._commands: dict[Names, StoredCommand] = {}  # Those whose reviews have yet to begin.
         self._noted: tuple[Batch | None, int] = (None, 0)  # With how many of its events.
         for chart, stream, lot, cause in self._table.reviews():
-            self._remember((chart, stream), lot, cause)
+            if cause == Cause.LATE:
+                self._late.setdefault((chart, stream), set()).add(lot)
+            else:
+                self._remember((chart, stream), lot, cause)
 
     @property
     def busy(self) -> bool:
@@ -67,6 +71,10 @@ class SuspectLots:
     def follow(self, batch: Batch) -> None:
         """Do what follows from a batch, whose readings have been charted."""
         self._note(batch)
+        for names in [*self._late]:
+            if not ((stored := self._streams.get(names)) and stored.backlog):
+                for lot in sorted(self._late.pop(names)):
+                    self._remember(names, lot, Cause.LATE)
         for command in batch.changes.commands:
             if command.ok and command.action in (*EDITS, "accept"):
                 self._note_command(command)
@@ -196,7 +204,11 @@ class SuspectLots:
             self._commands[names] = command
 
     def _list(self, names: Names, lot: str, cause: str) -> None:
-        if cause not in self._due.get(names, {}).get(lot, ()):
+        if cause == Cause.LATE:
+            # Only this cause waits for a replay to begin, which a trickle can put off for minutes.
+            self._table.add_review(self._key(names), lot, cause)
+            self._late.setdefault(names, set()).add(lot)
+        elif cause not in self._due.get(names, {}).get(lot, ()):
             self._table.add_review(self._key(names), lot, cause)
             self._remember(names, lot, cause)
 
@@ -206,7 +218,9 @@ class SuspectLots:
             self._pressing[names] = None
 
     def _is_ready(self, names: Names) -> bool:
-        return (stored := self._streams.get(names)) is None or stored.is_current
+        """A review reads the stream's points, so it waits while those are being written."""
+        stored = self._streams.get(names)
+        return not (stored and (stored.replay or stored.is_catching_up))
 
     def _review_stream(self, batch: Batch, names: Names, deadline: float) -> None:
         """Review at least one of a stream's lots. If some are left, it waits for its next turn."""
@@ -232,10 +246,13 @@ class SuspectLots:
             del self._due[names]
             self._pressing.pop(names, None)
         self._table.end_review(analysis.history.key, name)
+        if name in self._late.get(names, ()):
+            self._list(names, name, Cause.LATE)
         lot = self._table.of(*names, name) or StoredLot(*names, name)
         try:
-            found = grounds.weighed(analysis, name, lot.grounds, causes)
-        except sqlite3.Error:
+            with explained(self._store.path):
+                found = grounds.weighed(analysis, name, lot.grounds, causes)
+        except (Damaged, StorageFault):
             raise
         except Exception:
             # A fault here must stop no other stream, and must not let a lot in doubt pass.

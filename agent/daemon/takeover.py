@@ -6,7 +6,7 @@ from agent.analysis.grouping import SPECIMEN_RULES, AlarmMessage
 from agent.daemon.batch import Batch
 from agent.daemon.registry import StreamRegistry
 from agent.daemon.suspect_lots import SuspectLots
-from agent.monitor.events import Alarm, Event, Incident
+from agent.monitor.events import Alarm, Ending, Event, Incident
 from agent.monitor.stream import Moment, Stream
 from agent.store.records import StoredStream
 
@@ -14,7 +14,7 @@ from agent.store.records import StoredStream
 # latest readings, and the specimens of so many of the latest messages.
 READINGS_BEFORE_UPGRADE, MESSAGES_BEFORE_UPGRADE = 200, 20
 
-_RESTORED = "an earlier backup was restored"
+_RESTORED = Ending("an earlier backup was restored")
 
 
 def after_upgrade(batch: Batch, registry: StreamRegistry, lots: SuspectLots) -> None:
@@ -59,7 +59,8 @@ def _correct_alarms(stream: Stream, told: dict[str, Any], now: Moment) -> list[E
 
 def _active_alarms(batch: Batch, stored: StoredStream) -> list[AlarmMessage]:
     """The messages that raised the stream's deteriorations. Each bad specimen had its own."""
-    stream, raised = stored.stream, []
+    stream = stored.stream
+    raised: list[AlarmMessage] = []
     for event in batch.store.history.events(stored.key, MESSAGES_BEFORE_UPGRADE):
         if event["event"] == "cleared":
             raised = [message for message in raised if message.rule != event["rule"]]

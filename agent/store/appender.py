@@ -44,7 +44,7 @@ class Appender:
         self._late: list[Row] = []
         self._indexed_lots: set[tuple[int, str, int]] = set()
         self._new_lots: dict[tuple[int, str | None, int], None] = {}
-        self._late_streams: set[int] = set()
+        self._late_lots: set[tuple[int, str | None]] = set()
         self._staged = MOST_STAGED  # An earlier process may have left some.
         db.flush = self.flush
 
@@ -55,18 +55,18 @@ class Appender:
             if reading.id is not None:
                 self.unflushed_ids.add((key, reading.id, reading.lot))
 
-    def place_late(self, key: int, number: int, precedes: int, rank: float) -> None:
-        self._late.append((precedes, rank, key, number))
-        self._late_streams.add(key)
+    def place_late(self, key: int, specimen: Specimen, precedes: int, rank: float) -> None:
+        self._late.append((precedes, rank, key, specimen.number))
+        self._late_lots.add((key, specimen.reading.lot))
 
     def take_lots(self) -> list[tuple[int, str, int, bool]]:
         """The lots of the readings that were stored since the last call.
 
-        Each comes as its stream's key, its name, `charted`, and whether the stream had late ones.
+        Each comes as its stream's key, its name, `charted`, and whether some came late.
         """
-        found, late = self._new_lots, self._late_streams
-        self._new_lots, self._late_streams = {}, set()
-        return [(key, lot, how, key in late) for key, lot, how in found if lot is not None]
+        found, late = self._new_lots, self._late_lots
+        self._new_lots, self._late_lots = {}, set()
+        return [(key, lot, how, (key, lot) in late) for key, lot, how in found if lot is not None]
 
     def store(self) -> None:
         """Write the rows that have gathered, wherever that is cheapest."""

@@ -13,7 +13,7 @@ from agent.period import Period, iso_time
 from agent.store import files
 from agent.store.history import History
 from agent.store.records import StoredCommand, StoredRejection
-from agent.store.spreadsheet import POINT_COLUMNS, point_cells, row_writer
+from agent.store.spreadsheet import ADDED_COLUMNS, PLACED_COLUMNS, point_cells, row_writer
 
 Rows = Iterator[list[object]]
 Names = tuple[str, ...]  # None, a chart's, or a chart's and a stream's.
@@ -73,29 +73,15 @@ def _readings(history: History, names: Names, period: Period) -> Rows:
             r = row.reading
             times = (None if r.time is None else iso_time(r.time), iso_time(row.received))
             result = (r.value, r.censored, r.lot, r.id, r.sequence)
-            yield [
-                *both,
-                row.number,
-                *times,
-                *result,
-                row.excluded,
-                row.charted,
-                row.original,
-                r.grouped,
-            ]
+            edits = (row.excluded, row.charted, row.original)
+            yield [*both, row.number, *times, *result, *edits, r.grouped]
 
 
 def _points(history: History, names: Names, period: Period) -> Rows:
     for both, key in _streams(history, names):
         for point in history.points_between(key, period.start, period.end):
-            numbers = " ".join(map(str, point.readings))
-            yield [
-                *both,
-                iso_time(point.time),
-                *point_cells(point.plotted),
-                iso_time(point.tested),
-                numbers,
-            ]
+            own = (iso_time(point.tested), " ".join(map(str, point.readings)))
+            yield [*both, iso_time(point.time), *point_cells(point.plotted, *own)]
 
 
 def _events(history: History, names: Names, period: Period) -> Rows:
@@ -131,7 +117,7 @@ def _rejections(history: History, names: Names, period: Period) -> Rows:
 
 TABLES: dict[str, tuple[list[str], Callable[[History, Names, Period], Rows]]] = {
     "readings": (_READING_COLUMNS.split(), _readings),
-    "points": (["time", *POINT_COLUMNS, "tested", "readings"], _points),
+    "points": (["time", *PLACED_COLUMNS, "tested", "readings", *ADDED_COLUMNS], _points),
     "alarms": (_EVENT_COLUMNS.split(), _alarms),
     "events": (_EVENT_COLUMNS.split(), _events),
     "lots": ([*_LOT_COLUMNS, "grounds"], _lots),

@@ -141,6 +141,7 @@ class Journal:
 
     def came_live(self, key: int, number: int) -> bool:
         """Whether a reading was news when it came: neither during a pause, nor by `train`."""
+        self._db.flush()
         query = "SELECT charted FROM readings WHERE stream = ? AND number = ?"
         return (LIVE,) in self._db.execute(query, (key, number))
 

@@ -160,7 +160,8 @@ class Sweeper:
             " AND reading < coalesce((SELECT min(number) FROM readings WHERE stream = ?1), 9e99)"
             " ORDER BY reading, entry"
         )
-        old, due = [], math.inf
+        old: list[tuple[Position, str]] = []
+        due = math.inf
         for reading, entry, expires, kind in self._db.execute(query, (key,)):
             if expires > cutoff or len(old) == ROWS_A_STATEMENT // ROWS_A_PLAYED_READING:
                 due = expires

@@ -121,18 +121,34 @@ class StreamTable:
         stream.readings = max(snapshot.position.reading, last_action)
         for last in history.readings(key, latest=1):
             stream.readings, stream.last_reading = max(stream.readings, last.number), last.received
-        for command in history.commands((chart, name)):
-            if command.ok and command.action in ("pause", "unpause", "retire"):
-                stream.pause = (
-                    Pause(command.by, command.time) if command.action == "pause" else None
-                )
         adopt_alarms(stream, history.events(key))
         stream.warned = snapshot.state.findings
 
         stored = StoredStream(key, stream, changes[-1], max(entries, snapshot.position.entry))
+        self.recall_pause(stored)
         self._replay_from(stored, snapshot)
         self.save([stored])
         return stored
+
+    def recall_pause(self, stored: StoredStream) -> None:
+        """Give a stream the pause that its history leaves open, and count what came during it."""
+        stream, history = stored.stream, self._history
+        ends = (event for event in history.events(stored.key) if event.get("event") == "unpaused")
+        # A pause that ends at its set time leaves an event, but no command.
+        since = max((_seconds(e["time"]) for e in ends if not e.get("by")), default=0.0)
+        pause = None
+        for command in history.commands(stored.names, since=since):
+            if command.ok and command.action == "pause":
+                pause = pause or Pause(command.by, command.time)
+            elif command.ok and command.action in ("unpause", "retire"):
+                pause = None
+        if pause := pause or stream.pause:
+            query = (
+                "SELECT max(number) FROM readings WHERE stream = ? AND (charted OR received < ?)"
+            )
+            [before] = self._db.execute(query, (stored.key, pause.time)).fetchone()
+            came = [row.reading for row in history.readings(stored.key, after=before or 0)]
+            stream.pause = pause.after(came, stored.settings)
 
     def _replay_from(self, stored: StoredStream, snapshot: Snapshot) -> None:
         self._journal.forget_after(stored.key, snapshot)
@@ -173,7 +189,19 @@ def adopt_alarms(stream: Stream, events: Iterable[dict[str, Any]]) -> None:
             alarms[rule] = Alarm(*described, event["message"], since=since, lots=lots)
             stream.last_raised.setdefault(rule, {})[event["direction"]] = time
     stream.incident = stream.incident if alarms else None
+    recall_incident(stream)
     stream.silent_for = 0.0 if "stale" in alarms else None
+
+
+def recall_incident(stream: Stream) -> None:
+    """Work out from the active alarms whether their incident still needs a person's answer."""
+    worse = [a for a in stream.alarms.values() if a.direction == "deterioration" and not a.lots]
+    if stream.incident and worse:
+        stream.incident = stream.incident._replace(
+            rule=stream.incident.rule or worse[0].rule,
+            needs_answer=all(alarm.acknowledged_by is None for alarm in stream.alarms.values()),
+            first_reading=min((alarm.since.number for alarm in worse if alarm.since), default=None),
+        )
 
 
 def _number(row: tuple[str] | None) -> float:

@@ -3,6 +3,7 @@
 import pytest
 
 from agent.analysis import grounds
+from agent.daemon import replays
 from agent.store import copies
 from tests.daemon.plant import command, reading
 from tests.system.charts import PLAIN, weibull
@@ -286,17 +287,52 @@ def test_the_old_lots_that_train_is_given_stay_clear(plant):
     assert not any(ground == "specimen" for ground in kinds(site, "old"))
 
 
-def test_a_weak_lot_that_comes_late_is_held(plant):
-    def timed(lot, start):
-        return [lot | {"value": v, "t": 1.7e9 + start + at} for at, v in enumerate(lot["value"])]
+def timed(lot, start):
+    return [lot | {"value": v, "t": 1.7e9 + start + at} for at, v in enumerate(lot["value"])]
 
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_weak_lot_that_comes_late_is_held(plant, killed):
     site = plant(CHART)
     for n in (*range(1, 7), *range(9, 20)):
         site.send(timed(lot_of(f"L{n}"), 100 * n))
     site.send(timed(lot_of("L7", strength=0.88), 700))
     site.send(timed(lot_of("L8"), 800))
+    if killed:
+        site.restart()
+    assert site.store.lots.awaits_review("fibre", "a", "L7")
     site.lull()
     assert held(site) == {"L7": "suspect"}
+
+
+def test_a_trickle_of_late_readings_puts_off_no_review_for_good(plant):
+    def drip():
+        site.wait(30)
+        site.send([next(trickle)])
+
+    site = plant(CHART)
+    for n in (*range(1, 7), *range(9, 15)):
+        site.send(timed(lot_of(f"L{n}"), 100 * n))
+    trickle = iter(timed(lot_of("L8"), 800))
+    site.send([next(trickle)])
+    drip()
+    site.send([*timed(lot_of("L7", strength=0.85), 700), *timed(lot_of("live", 30, 0.85), 1500)])
+    assert site.processor.registry.streams["fibre", "a"].backlog
+    assert held(site)["live"] == "suspect"
+    assert not site.store.lots.awaits_review("fibre", "a", "live")
+    for _ in range(int(replays.LONGEST_WAIT_SECONDS / 30) + 2):
+        drip()
+    assert (held(site)["L7"], site.processor.registry.charting.unfinished) == ("suspect", 1)
+
+
+def test_accept_clears_the_lots_that_have_no_other_ground(line):
+    site = line({"minimum": MINIMUM})
+    site.send([lot_of("L7", strength=0.88), lot_of("L8", strength=0.88)])
+    site.send([{"lot": "L8", "value": 49}])
+    assert held(site) == {"L7": "suspect", "L8": "suspect"}
+    assert site.command("accept", note="new resin")["ok"]
+    assert (held(site), kinds(site, "L8")) == ({"L8": "suspect"}, {"specimen"})
+    assert {"lot": "L7", "by": "qe"}.items() <= site.published("lot")[-1].items()
 
 
 def test_a_retired_stream_keeps_its_suspect_lot_until_the_decision(line):

@@ -125,6 +125,16 @@ def test_an_unreadable_record_is_worked_out_again_and_blocks_no_stream(plant, sn
     assert (site.status("b").readings, site.wait(0).damaged > 0) == (100, True)
 
 
+def test_a_pause_that_ended_by_itself_does_not_return_with_a_rebuilt_record(plant):
+    site = plant(PAPER)
+    site.send(TABLE_1[:10])
+    site.command("pause", **{"for": "1h"})
+    site.wait(3601)
+    site.store.db.execute("UPDATE states SET record = substr(record, 9)")
+    site.restart()
+    assert (site.status().paused, site.status().readings) == (False, 10)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_whichever_page_is_zeroed_the_agent_goes_on_or_verify_repairs_it(site, seed):
     site.stop()

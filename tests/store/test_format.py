@@ -43,7 +43,8 @@ def contents(site):
             "commands": [command.message for command in history.commands((chart, name))],
             "rejections": [rejection.reason for rejection in history.rejections((chart, name))],
         }
-    return found | {"outbox": site.store.outbox_size()}
+    # An upgrade adds the messages about the lots of active alarms.
+    return found | {"outbox": site.store.outbox_size() - len(site.published("lot"))}
 
 
 def carry_on(site):

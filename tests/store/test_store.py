@@ -96,8 +96,10 @@ def test_a_bad_backup_replaces_nothing(site, tmp_path):
 
 
 def test_a_moved_stream_carries_on_in_its_new_home(site, plant, tmp_path):
+    chart = PAPER | {"id": "/id", "stale_after": 60}
+    site.configure({"fibre": chart})
     before = contents(site)
-    home = plant(PAPER | {"id": "/id", "streams": ["a"], "stale_after": 60})
+    home = plant(chart | {"streams": ["a"]})
     home.clock = 5000
     home.send([{"id": 1, "value": 1}], rig="neighbour")
     for each in (site, home):
