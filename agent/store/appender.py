@@ -35,8 +35,8 @@ def point_row(key: int, plotted: Plotted, subgroup: list[Specimen], clock: int) 
 
 
 class Appender:
-    def __init__(self, db: Database, layouts: Layouts) -> None:
-        self._db, self._layouts = db, layouts
+    def __init__(self, db: Database) -> None:
+        self._db, self._layouts = db, Layouts(db)
         # A row is the stream's key, number, clock, time received, charted, then the reading.
         self.rows: list[Row] = []
         # The stream, id and lot of each reading that a query of `readings` would not find yet.

@@ -5,9 +5,10 @@ once, and old records get its default. A dataclass field with `metadata={"saved"
 out.
 """
 
+from array import array
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
-from types import NoneType, UnionType
+from types import GenericAlias, NoneType, UnionType
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 # It takes a value, and a context that is passed down unchanged for the special forms to use.
@@ -40,7 +41,7 @@ class Codec:
 
     def record(self, kind: Any, **special: Form) -> Form:
         """The form of a named tuple or a dataclass, with special forms for some of its fields."""
-        hints = get_type_hints(kind)
+        hints = field_types(kind)
         forms = {name: special.get(name) or self.form(hints[name]) for name in saved_fields(kind)}
 
         def dump(value: Any, context: Any) -> dict[str, Any]:
@@ -55,6 +56,8 @@ class Codec:
         origin, parts = get_origin(kind), get_args(kind)
         if origin is None and (is_dataclass(kind) or hasattr(kind, "_fields")):
             return self.record(kind)
+        if origin is array:
+            return Form(lambda values, _: values.tolist(), lambda data, _: array("d", data))
         if origin is Literal:
             return PLAIN
         if origin in (Union, UnionType):
@@ -68,6 +71,11 @@ class Codec:
         elif origin is tuple and all(self.form(part) is PLAIN for part in parts):
             return _sequence(tuple, PLAIN)
         raise TypeError(f"{kind} has no stored form")
+
+
+def field_types(kind: Any) -> dict[str, Any]:
+    # Before Python 3.12, "array[float]" cannot be evaluated.
+    return get_type_hints(kind, localns={"array": {float: GenericAlias(array, float)}})
 
 
 def saved_fields(kind: Any) -> list[str]:

@@ -47,8 +47,8 @@ class Gap(NamedTuple):
 
 
 class Journal:
-    def __init__(self, db: Database, layouts: Layouts) -> None:
-        self._db, self._layouts = db, layouts
+    def __init__(self, db: Database) -> None:
+        self._db, self._layouts = db, Layouts(db)
 
     def append(
         self,

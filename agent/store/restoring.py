@@ -15,8 +15,6 @@ from agent.monitor.stream import Moment, Stream
 from agent.store import damage, files, verify
 from agent.store.copies import ANY_SETTINGS, backup
 from agent.store.history import History
-from agent.store.journal import Journal
-from agent.store.layouts import Layouts
 from agent.store.lock import locked
 from agent.store.lot_statuses import LotStatuses, StoredLot
 from agent.store.meta import load_meta
@@ -51,8 +49,6 @@ def restore(source: Path, database: Path) -> Path | None:
 class _CarryOver:
     def __init__(self, replaced: files.Database, store: Store) -> None:
         self._replaced, self._store, self._history = replaced, store, History(replaced)
-        layouts = Layouts(replaced)
-        self._streams = StreamTable(replaced, layouts, Journal(replaced, layouts), self._history)
         self._now = Moment(0.0, store.get("clock", 0.0))
 
     def run(self) -> None:
@@ -96,7 +92,7 @@ class _CarryOver:
         later = None
         if files.version_of(self._replaced) > 1:
             with suppress(files.Damaged), files.explained(self._replaced.path):
-                later = self._streams.saved(old_key)
+                later = StreamTable(self._replaced).saved(old_key)
         if later and later.stream.events >= restored.events:
             # It went on from the backup, and knows its alarms even if retention took the messages.
             stream = later.stream

@@ -5,9 +5,7 @@ A new field needs only a default. Any other change needs a new `VERSION`, and a 
 older records up to it, as in `legacy.format2_records`.
 """
 
-import math
 import zlib
-from array import array
 from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,9 +18,9 @@ from agent.errors import UserError
 from agent.monitor import journal
 from agent.monitor.journal import Action, Specimen
 from agent.monitor.settings import Settings, shared
-from agent.monitor.state import ChartState, Estimates, Shelved, Timeline
+from agent.monitor.state import ChartState, Estimates, Shelved
 from agent.readings import Reading
-from agent.stats.design import Capability, Design, Point, Prior
+from agent.stats.design import Design, Prior
 from agent.stats.methods import method_for
 from agent.store.codec import Codec, Form
 from agent.store.layouts import Layout, Layouts, Unreadable
@@ -49,7 +47,6 @@ _ACTIONS: dict[str, type[Action]] = {
     "unmeasured": journal.Unmeasured,
 }
 _KINDS = {action: kind for kind, action in _ACTIONS.items()}
-_TRAINING_COLUMNS = ("values", "censored", "lots")
 
 
 class _Context(NamedTuple):
@@ -139,22 +136,6 @@ def _load_specimen(data: Json, _: object) -> Specimen:
     return Specimen(keys.pop("number"), keys.pop("received"), Reading(**keys))
 
 
-def _dump_timeline(timeline: Timeline, _: object) -> Json:
-    marks = timeline.marks
-    return {
-        "count": timeline.count,
-        "lots": timeline.lots,
-        "counts": [*map(int, marks[0::3])],
-        "numbers": [*map(int, marks[1::3])],
-        "times": [*marks[2::3]],
-    }
-
-
-def _load_timeline(data: Json, _: object) -> Timeline:
-    marks = zip(data["counts"], data["numbers"], data["times"], strict=True)
-    return Timeline(data["count"], dict(data["lots"]), array("d", [v for m in marks for v in m]))
-
-
 def _dump_record(record: bytes, context: _Context) -> Json | None:
     if not record:
         return None
@@ -167,24 +148,6 @@ def _load_record(data: Json | None, context: _Context) -> bytes:
         return b""
     packed = b64decode(data["bytes"], validate=True)
     return context.layouts.load_record(data["layout"], packed, method_for(context.design))
-
-
-def _dump_training(rows: tuple[tuple[float, bool, int], ...] | None, _: object) -> Json | None:
-    if rows is None:
-        return None
-    return {name: [row[at] for row in rows] for at, name in enumerate(_TRAINING_COLUMNS)}
-
-
-def _load_training(data: Json | None, _: object) -> tuple[Any, ...] | None:
-    return tuple(zip(*(data[name] for name in _TRAINING_COLUMNS), strict=True)) if data else None
-
-
-def _figures(kind: type[Point] | type[Capability]) -> Form:
-    """A figure that is left out is NaN by default."""
-    return Form(
-        lambda figures, _: {k: v for k, v in figures._asdict().items() if not math.isnan(v)},
-        lambda data, _: kind(**data),
-    )
 
 
 def _under_its_settings(form: Form) -> Form:
@@ -201,17 +164,8 @@ def _under_its_settings(form: Form) -> Form:
 
 
 _codec = Codec()
-_codec.forms |= {
-    Settings: Form(_dump_settings, _load_settings),
-    Specimen: Form(_dump_specimen, _load_specimen),
-    Timeline: Form(_dump_timeline, _load_timeline),
-    Point: _figures(Point),
-    Capability: _figures(Capability),
-}
-_codec.forms[Estimates] = _codec.record(
-    Estimates,
-    record=Form(_dump_record, _load_record),
-    training=Form(_dump_training, _load_training),
-)
+_codec.forms[Settings] = Form(_dump_settings, _load_settings)
+_codec.forms[Specimen] = Form(_dump_specimen, _load_specimen)
+_codec.forms[Estimates] = _codec.record(Estimates, record=Form(_dump_record, _load_record))
 _codec.forms[Shelved] = _under_its_settings(_codec.record(Shelved))
 _codec.forms[ChartState] = _under_its_settings(_codec.record(ChartState))

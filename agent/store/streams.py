@@ -31,8 +31,9 @@ _OF_AN_ALARM = {"id", "time", "direction", "subgroup", "message"}
 
 
 class StreamTable:
-    def __init__(self, db: Database, layouts: Layouts, journal: Journal, history: History) -> None:
-        self._db, self._layouts, self._journal, self._history = db, layouts, journal, history
+    def __init__(self, db: Database) -> None:
+        self._db, self._layouts = db, Layouts(db)
+        self._journal, self._history = Journal(db), History(db)
 
     def standings(self) -> list[tuple[int, str, str, Standing]]:
         """The key, chart, name and standing of each stream that is not retired."""

@@ -14,7 +14,6 @@ from agent.store.appender import Appender
 from agent.store.history import COMMAND_COLUMNS, REJECTION_COLUMNS, History
 from agent.store.journal import Journal
 from agent.store.known_ids import KnownIds
-from agent.store.layouts import Layouts
 from agent.store.lot_statuses import LotStatuses
 from agent.store.meta import load_meta
 from agent.store.records import StoredCommand, StoredRejection
@@ -41,11 +40,10 @@ class Store:
         """`on_progress` is called again and again during a migration or a repair."""
         self.path = path
         self.db = opening.open_for_writing(path, on_progress)
-        layouts = Layouts(self.db)
         self.history = History(self.db)
-        self.journal = Journal(self.db, layouts)
-        self.streams = StreamTable(self.db, layouts, self.journal, self.history)
-        self.appender = Appender(self.db, layouts)
+        self.journal = Journal(self.db)
+        self.streams = StreamTable(self.db)
+        self.appender = Appender(self.db)
         self.ids = KnownIds(self.db, self.appender)
         self.lots = LotStatuses(self.db)
 

@@ -223,6 +223,13 @@ def test_only_the_latest_lots_of_active_alarms_become_suspect(database, start):
     assert suspects(site) == held
 
 
+@each_format
+def test_a_pause_from_before_the_upgrade_knows_what_came_during_it(database, start):
+    message = start().command("unpause", "paused", id="new")["message"]
+    assert "1 reading came during the pause" in message
+    assert "the weakest failed at 9" in message
+
+
 @format_2
 def test_a_replay_that_the_upgrade_interrupts_is_finished_and_answered(sample, database, start):
     database.write_bytes(sample.read("replaying.db"))

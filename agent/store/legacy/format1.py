@@ -58,9 +58,7 @@ def convert_streams(db: Database) -> None:
 class _StreamMigration:
     def __init__(self, db: Database, key: int, data: old.Json, record: bytes) -> None:
         self._db, self._key, self._data = db, key, data
-        layouts, self._history = Layouts(db), History(db)
-        self._journal = Journal(db, layouts)
-        self._streams = StreamTable(db, layouts, self._journal, self._history)
+        self._history, self._journal = History(db), Journal(db)
         self._settings = old.settings_of(data["basis"], data["judged_by"])
         self._size = self._settings.design.subgroup_size
         self._present = _Checkpoint(data["readings"], data["track"])
@@ -79,7 +77,7 @@ class _StreamMigration:
         self._recall_times(state)
         stored.played, stored.snapshot_subgroup = stored.end, stream.state.subgroup
         self._journal.save_snapshot(self._key, stored.played, state)
-        self._streams.save([stored])
+        StreamTable(self._db).save([stored])
 
     def _checkpoints(self) -> list[_Checkpoint]:
         """Those from which the stored readings lead to the present."""

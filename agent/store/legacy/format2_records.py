@@ -22,9 +22,20 @@ def stream(data: Json) -> Json:
 
 
 def chart(data: Json) -> Json:
-    """Version 2 kept one weak specimen, and had one rule with a bound."""
+    """Version 2 had one rule with a bound."""
     below = data.pop("below_minimum")
     for model in (data["model"], data["before_trouble"], (data["shelved"] or {}).get("model")):
         if model:
-            model["weak"] = [model["weak"]] if model["weak"] else []
+            _model(model)
     return data | {"breaches": {"below_minimum": below} if below else {}, "inherited": True}
+
+
+def _model(model: Json) -> None:
+    """Version 2 kept one weak specimen, and stored the timeline and Phase I by column."""
+    model["weak"], timeline = [model["weak"]] if model["weak"] else [], model["timeline"]
+    marks = zip(*map(timeline.pop, ("counts", "numbers", "times")), strict=True)
+    timeline["marks"] = [number for mark in marks for number in mark]
+    for estimates in filter(None, (model["estimates"], model["before_run"])):
+        if columns := estimates["training"]:
+            rows = zip(columns["values"], columns["censored"], columns["lots"], strict=True)
+            estimates["training"] = [*rows]

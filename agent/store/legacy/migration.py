@@ -2,9 +2,16 @@
 
 import re
 
+from agent.monitor.journal import Position
+from agent.monitor.play import play
 from agent.store import files
+from agent.store.appender import Appender
 from agent.store.files import Database
+from agent.store.history import History
+from agent.store.journal import Journal
 from agent.store.legacy import format1
+from agent.store.records import StoredStream
+from agent.store.streams import StreamTable, recall_incident
 
 
 def migrate(db: Database) -> None:
@@ -18,5 +25,40 @@ def migrate(db: Database) -> None:
             db.execute(re.sub("TABLE|INDEX|VIEW", r"\g<0> IF NOT EXISTS", statement, count=1))
         if version == 1:
             format1.convert_streams(db)
+        _take_over_streams(db)
         db.execute("REPLACE INTO meta VALUES ('upgraded', 'true')")
         db.execute(f"PRAGMA user_version = {files.FORMAT_VERSION}")
+
+
+def _take_over_streams(db: Database) -> None:
+    """Give each stream, from its history, what formats 1 and 2 did not keep."""
+    Appender(db).flush()
+    history, journal, streams = History(db), Journal(db), StreamTable(db)
+    for key in history.streams().values():
+        if (saved := streams.saved(key)) is None:
+            continue  # It is worked out from its history when it is loaded.
+        stored = streams.load(key, saved.settings)
+        stream = stored.stream
+        if not stored.replay:
+            _play_unsaved(stored, journal, history)
+            # A later edit starts from here, and so leaves the earlier release's points alone.
+            journal.save_snapshot(key, stored.played, stream.state)
+        if stream.pause:
+            streams.recall_pause(stored)
+        if not stream.state.model.timeline.lots:  # Otherwise its suspect lots keep it in view.
+            recall_incident(stream)
+        streams.save([stored])
+
+
+def _play_unsaved(stored: StoredStream, journal: Journal, history: History) -> None:
+    """After a kill, bring the chart up to its stored points, whose figures and rules stand."""
+    state = stored.stream.state
+    for point in history.points(stored.key, latest=1):
+        if point.plotted.subgroup > state.subgroup and point.readings:
+            end, rules = Position(max(point.readings)), state.model.estimates.rules
+            entries, stored.played, _ = journal.read(stored.key, stored.played, end, 2**62)
+            for _ in play([(state, entries)]):
+                pass
+            state.model.estimates = state.model.estimates._replace(
+                point=point.plotted.point, capability=point.plotted.capability, rules=rules
+            )
