@@ -6,9 +6,9 @@ out.
 """
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, MutableSequence
 from dataclasses import fields, is_dataclass
-from types import GenericAlias, NoneType, UnionType
+from types import NoneType, UnionType
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 # It takes a value, and a context that is passed down unchanged for the special forms to use.
@@ -56,7 +56,7 @@ class Codec:
         origin, parts = get_origin(kind), get_args(kind)
         if origin is None and (is_dataclass(kind) or hasattr(kind, "_fields")):
             return self.record(kind)
-        if origin is array:
+        if origin is MutableSequence and parts == (float,):
             return Form(lambda values, _: values.tolist(), lambda data, _: array("d", data))
         if origin is Literal:
             return PLAIN
@@ -74,8 +74,8 @@ class Codec:
 
 
 def field_types(kind: Any) -> dict[str, Any]:
-    # Before Python 3.12, "array[float]" cannot be evaluated.
-    return get_type_hints(kind, localns={"array": {float: GenericAlias(array, float)}})
+    # Before Python 3.12, "array[float]" cannot be evaluated, so its base class stands in.
+    return get_type_hints(kind, localns={"array": MutableSequence})
 
 
 def saved_fields(kind: Any) -> list[str]:

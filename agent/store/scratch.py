@@ -11,7 +11,6 @@ from agent.readings import Reading
 from agent.store import files
 from agent.store.appender import Appender, point_row
 from agent.store.history import Recent
-from agent.store.layouts import Layouts
 from agent.store.records import LIVE
 
 
@@ -21,7 +20,7 @@ def scratch_database(streams: Iterable[Recent]) -> files.Database:
     db.path = Path(":memory:")
     for statement in files.statements("schema.sql"):
         db.execute(statement)
-    appender = Appender(db, Layouts(db))
+    appender = Appender(db)
     for key, recent in enumerate(streams, 1):
         query = "INSERT INTO streams (id, chart, name, standing) VALUES (?, ?, ?, 'active')"
         db.execute(query, (key, recent.status.chart, recent.status.stream))

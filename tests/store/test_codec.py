@@ -1,6 +1,7 @@
 """Every field of a stream, a chart and an action comes back from the disk as it was."""
 
 from array import array
+from collections.abc import MutableSequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from itertools import count
 from types import NoneType, UnionType
@@ -38,7 +39,7 @@ def unusual(kind, numbers):
     special = {bool: True, Design: DESIGN, bytes: method_for(DESIGN).start(1).tobytes()}
     if kind in special:
         return special[kind]
-    if origin is array:
+    if origin is MutableSequence:
         return array("d", [next(numbers) for _ in range(3)])
     hints = field_types(kind)
     defaults = {f.name: f.default for f in fields(kind)} if is_dataclass(kind) else {}

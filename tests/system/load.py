@@ -9,8 +9,6 @@ from agent import Chart
 from agent.monitor.stream import NO_TIME, follow
 from agent.store import files
 from agent.store.history import History
-from agent.store.journal import Journal
-from agent.store.layouts import Layouts
 from agent.store.streams import StreamTable
 from tests.system.charts import weibull
 
@@ -65,12 +63,11 @@ class Load:
 def stored(database):
     """Each stream's stored values, its state message and its alarm messages."""
     with files.reading(database) as db:
-        history, layouts, result = History(db), Layouts(db), {}
-        journal = Journal(db, layouts)
+        history, result = History(db), {}
         for (_, name), key in history.streams().items():
             rows = list(history.readings(key))
             # The saved chart, with the readings that were stored after it was saved.
-            saved = StreamTable(db, layouts, journal, history).saved(key)
+            saved = StreamTable(db).saved(key)
             saved.stream.readings = saved.played.reading
             saved.stream.feed([row.reading for row in rows[saved.played.reading :]])
             assert not [event for step in follow([saved.stream], NO_TIME) for event in step.events]
