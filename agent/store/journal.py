@@ -21,8 +21,9 @@ from agent.monitor.state import ChartState
 from agent.monitor.stream import Moment
 from agent.store import blocks, damage, snapshots
 from agent.store.files import Database
-from agent.store.history import READING_COLUMNS, chart_order, load_numbers, stored_reading
+from agent.store.history import READING_COLUMNS, History, chart_order, load_numbers, stored_reading
 from agent.store.layouts import Layouts, Unreadable
+from agent.store.legacy import charts
 from agent.store.records import LIVE, PAST, Snapshot, StoredReading, StoredStream
 
 _READINGS = f"SELECT {READING_COLUMNS} FROM readings"
@@ -95,7 +96,7 @@ class Journal:
         self.append(stored, TroubleBegan(), now, after)
         return after
 
-    def read(self, key: int, start: Position, end: Position, most: int) -> Slice:
+    def read(self, key: int, start: Position, end: Position, most: int = 2**62) -> Slice:
         """Return the entries after `start`, up to `end` but with at most so many readings."""
         self._db.flush()
         entries: list[Entry] = []
@@ -192,15 +193,25 @@ class Journal:
             "SELECT reading, entry, id FROM snapshots WHERE stream = ? AND reading < ?"
             " ORDER BY reading DESC, entry DESC"
         )
-        fallback = None
+        found = None
         for reading, entry, row in self._db.execute(query, (key, place)).fetchall():
             position = Position(reading, entry)
             if state := self._load_snapshot(row):
+                found = Snapshot(position, state)
+                # It may have been taken before anyone knew that a `resume` would go back past it.
                 if state.before_trouble or not self._is_in_trouble(key, position):
-                    return Snapshot(position, state)
-                # It was taken before anyone knew that a `resume` would go back past it.
-                fallback = Snapshot(position, state)
-        return fallback
+                    break
+        if found:
+            self.upgrade(key, *found)
+        return found
+
+    def upgrade(self, key: int, position: Position, state: ChartState) -> None:
+        """If an earlier release built the chart that stands at this place, bring it up to date."""
+        if state.inherited:
+            start = Position(max(position.reading - charts.SEARCHED_READINGS, 0))
+            first = state.subgroup - charts.SEARCHED_READINGS // state.settings.design.subgroup_size
+            points = History(self._db).points_numbered(key, first, state.subgroup)
+            charts.upgrade(state, self.read(key, start, position).entries, points)
 
     def forget_after(self, key: int, snapshot: Snapshot) -> None:
         """Drop what was worked out beyond a snapshot, as it is about to be played again."""

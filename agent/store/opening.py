@@ -45,7 +45,7 @@ def _connect(path: Path, on_progress: Callable[[], None]) -> Database:
             if files.version_of(db) < files.FORMAT_VERSION:
                 log.info("upgrading %s to format %d", path, files.FORMAT_VERSION)
                 db.set_progress_handler(on_progress, STEPS_BETWEEN_REPORTS)
-                migrate(db)
+                migrate(db, on_progress)
                 db.set_progress_handler(None, 0)
         except BaseException:
             db.close()

@@ -183,7 +183,7 @@ class Sweeper:
             return end.reading
         size = snapshot.state.settings.design.subgroup_size
         end = min(end, Position(snapshot.position.reading + 250 * size))
-        entries, reached, clocks = journal.read(key, snapshot.position, end, 2**62)
+        entries, reached, clocks = journal.read(key, snapshot.position, end)
         for _ in play([(snapshot.state, entries)]):
             pass
         journal.save_snapshot(key, reached, snapshot.state)
