@@ -193,6 +193,10 @@ class Charting:
         for at, step in play(journals):
             if isinstance(step, Charted):
                 stored, replay, piece = due[at]
+                if max(specimen.number for specimen in step.subgroup) < replay.changed_from:
+                    starts[at] = replay.state.subgroup
+                    continue
+                replay.changed_from = 0
                 clock = piece.clocks.get(step.subgroup[-1].number, int(batch.now.clock))
                 points.append(point_row(stored.key, replay.state.plotted, step.subgroup, clock))
         for (stored, replay, piece), start in zip(due, starts, strict=True):

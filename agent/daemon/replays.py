@@ -33,8 +33,10 @@ def begin(batch: Batch, stored: StoredStream, place: int, ending: Ending) -> boo
         stored.recent = [copy for copy in stored.recent if copy.position <= start.position]
         stored.snapshot_subgroup = min(stored.snapshot_subgroup, start.state.subgroup)
         batch.store.journal.forget_after(stored.key, start)
-        replay = stored.replay = Replay(*start, ending, replay.uncharted if replay else 0)
+        earlier = (replay.uncharted, replay.changed_from) if replay else (0, first)
+        replay = stored.replay = Replay(*start, ending, *earlier)
     replay.ending, stored.backlog = ending, None
+    replay.changed_from = min(replay.changed_from, first)
     replay.uncharted += backlog.readings if backlog else 0
     batch.record(stored, [])
     return True
@@ -53,6 +55,7 @@ def note_late(batch: Batch, stored: StoredStream, place: int) -> None:
     stored.last_late, batch.to_save[stored] = clock, None
     if stored.replay and not has_passed(stored.replay.position, place):
         stored.replay.uncharted += 1
+        stored.replay.changed_from = min(stored.replay.changed_from, place)
         return
     backlog = backlog or Backlog(place, 0, clock, clock)
     place = min(place, backlog.place)

@@ -93,6 +93,8 @@ class Replay:
     state: ChartState
     ending: Ending  # For the alarms that end then.
     uncharted: int = 0  # Readings that only this chart plays: late ones, and those of `train`.
+    # Until it reaches this reading, the stored points stand. An earlier release may have made them.
+    changed_from: int = 0
 
 
 class Backlog(NamedTuple):
@@ -147,6 +149,7 @@ class StoredStream:
     def replay_the_rest(self, ending: Ending) -> Replay:
         """Leave what the live chart has not played to a replay, which announces only its end."""
         self.replay = self.replay or Replay(self.played, self.stream.state.copy(), ending)
+        self.replay.changed_from = min(self.replay.changed_from, self.played.reading + 1)
         self.replay.ending, self.played = ending, self.end
         return self.replay
 

@@ -66,9 +66,13 @@ def test_an_earlier_database_opens_whole_and_carries_on(running, tmp_path, versi
             found[name]["state"] = {key: found[name]["state"][key] for key in before["state"]}
     assert found == expected["contents"]
     for chart, state in carry_on(site).items():
-        assert {name: state[name] for name in expected["later"][chart]} == {
+        later = expected["later"][chart]
+        if chart == "twin" and version < FORMAT_VERSION:
+            # Its method has changed. test_veterans.py holds such charts to today's.
+            later = {name: later[name] for name in ("subgroup", "phase")}
+        assert {name: state[name] for name in later} == {
             name: pytest.approx(value, rel=1e-4) if isinstance(value, float) else value
-            for name, value in expected["later"][chart].items()
+            for name, value in later.items()
         }
 
 
