@@ -37,7 +37,7 @@ def main():
                 write(path, header, row, size)
                 start = time.process_time()
                 with open_table(path, TableOptions(**options)) as table:
-                    count = sum(1 for _ in table.readings(chart, print))
+                    count = sum(1 for _ in table.entries(chart, print))
                 micros = (time.process_time() - start) / count * 1e6
                 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
                 print(f"{count:>9,} rows  {name:<24} {micros:5.1f} µs a row  peak {peak:.0f} MB")

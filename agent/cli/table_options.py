@@ -104,7 +104,14 @@ _PARAMETERS = (
     _named("--sheet", "A workbook's sheet, by name or position."),
     click.option("--file-unit", metavar="UNIT", help="The unit, whatever the file calls it."),
     click.option("--lines", type=_lines, metavar="FROM-TO", help="Read only these lines."),
-    click.option("--all-rows", is_flag=True, help="Keep rows that look like summaries."),
+    click.option("--all-rows", is_flag=True, help="Keep rows like summaries or spikes."),
+    click.option(
+        "--summary-row",
+        type=_name,
+        multiple=True,
+        metavar="LABEL",
+        help="Leave out the rows with this label, such as Mean.",
+    ),
     click.option("--files", multiple=True, metavar="GLOB", help="Which files of a folder to read."),
     click.option("--subfolders", is_flag=True, help="Also read the folders inside a folder."),
 )

@@ -1,6 +1,7 @@
 """The files that a command reads, one after another, with notices on standard error."""
 
 import glob
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -16,16 +17,16 @@ from agent.config.chart import ChartConfig
 from agent.errors import UserError
 from agent.files.tables import (
     STANDARD_INPUT,
-    Batch,
+    AcrossFiles,
     Entry,
     Notice,
     Table,
     TableOptions,
+    is_hidden,
     is_wanted,
     natural_key,
     open_table,
 )
-from agent.files.tables.folders import names_in
 
 MAX_NOTICES_SHOWN = 20
 MAX_NAMES_SHOWN = 3
@@ -68,7 +69,7 @@ class TableSource:
         if not self.options.wide:
             return None
         with self._opened(self.paths[0]) as table:
-            return table.width
+            return table.width()
 
     def entries(self, chart: ChartConfig, report: bool = True) -> Iterator[Entry]:
         """Yield the specimens, and say on standard error what was skipped."""
@@ -83,7 +84,7 @@ class TableSource:
         on_error: Callable[[UserError], None] | None = None,
     ) -> Iterator[tuple[Path, list[Entry]]]:
         """Yield a file and some of its specimens at a time. With `on_error`, no file stops it."""
-        paths, batch, found = self.paths, Batch(), False
+        paths, across, found = self.paths, AcrossFiles(), False
         notices = _Notices(MAX_NOTICES_SHOWN if report else 0, len(paths))
         for text in [*self._left_out, *self._state_order()] if report else ():
             tqdm.write(text, file=sys.stderr)
@@ -91,7 +92,7 @@ class TableSource:
             for path in paths:
                 notices.start(_shown(path))
                 try:
-                    for entries in self._read(path, chart, width, batch, notices, bar):
+                    for entries in self._read(path, chart, width, across, notices, bar):
                         found = found or not all(entry.below for entry in entries)
                         yield path, entries
                 except UserError as error:
@@ -109,22 +110,22 @@ class TableSource:
         path: Path,
         chart: ChartConfig,
         width: int | None,
-        batch: Batch,
+        across: AcrossFiles,
         notices: "_Notices",
         bar: "tqdm[Any]",
     ) -> Iterator[list[Entry]]:
         with self._opened(path) as table:
-            if self.options.wide and width not in (None, table.width):
+            if self.options.wide and width and (own := table.width()) not in (None, width):
                 raise UserError(
-                    f"a row has {table.width} readings, but the chart's subgroup_size is "
+                    f"a row has {own} readings, but the chart's subgroup_size is "
                     f"{width}; change that, or list the columns with --column"
                 )
-            entries, start, found = table.entries(chart, notices.add, batch), bar.n, False
+            entries, start, found = table.entries(chart, notices.add, across), bar.n, False
             while some := list(islice(entries, READINGS_PER_UPDATE)):
                 found = True
                 notices.check_ids(some)
                 yield some
-                bar.update(max(0, start + table.position - bar.n))
+                bar.update(max(0, start + table.file.tell() - bar.n))
             if not found and len(self.paths) > 1:
                 notices.add(Notice("it has no reading", lost=True))
 
@@ -146,7 +147,7 @@ class TableSource:
         if path == STANDARD_INPUT or not path.is_dir():
             return [path]
         try:
-            names = names_in(path, self.options.subfolders)
+            names = sorted(_names_in(path, self.options.subfolders), key=natural_key)
         except OSError as error:
             raise UserError(f"cannot read {error.filename}: {error.strerror}") from None
         wanted = [n for n in names if not n.endswith("/") and is_wanted(n, self.options.files)]
@@ -216,6 +217,15 @@ class _Notices:
         if self._count > self._shown and self._limit:
             more = f"{self._count - self._shown} more notices; {self._skipped} rows skipped in all"
             tqdm.write(more if self._is_many else f"{self._name}: {more}", file=sys.stderr)
+
+
+def _names_in(folder: Path, subfolders: bool) -> Iterator[str]:
+    """Yield what a folder holds. A subfolder that is not entered ends in `/`."""
+    for entry in [entry for entry in os.scandir(folder) if not is_hidden(entry.name)]:
+        if subfolders and entry.is_dir(follow_symlinks=False):
+            yield from (f"{entry.name}/{name}" for name in _names_in(Path(entry), subfolders))
+        else:
+            yield entry.name + "/" * entry.is_dir()
 
 
 def _expand(path: Path) -> list[Path]:

@@ -32,7 +32,8 @@ def read(data, chart=None, name="", **options):
     file = io.BytesIO(data.encode() if isinstance(data, str) else data)
     notices = []
     table = Table(file, TableOptions(**options), name)
-    pairs = list(table.readings(ChartConfig(topic="t", **chart or {}), notices.append))
+    entries = table.entries(ChartConfig(topic="t", **chart or {}), notices.append)
+    pairs = [(entry.stream, entry.reading) for entry in entries if not entry.below]
     return Result([stream for stream, _ in pairs], [reading for _, reading in pairs], notices)
 
 

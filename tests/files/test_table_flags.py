@@ -107,7 +107,7 @@ def test_a_factor_is_the_options_or_else_the_charts():
 
 def test_a_failure_of_zero_or_below_a_bound_is_passed_on():
     notices = []
-    data = b"id,value\nA,410\nB,0\nC,<50\nD,broken\n\nMean,3\n"
+    data = b"id,value\nA,410\nB,0\nC,<50\nD,broken\n\nMean,205\n"
     entries = read_bytes(data, "", TableOptions(), ChartConfig(topic="t"), notices.append)
     assert [(e.line, e.reading.value, e.below) for e in entries] == [
         (2, 410, False),

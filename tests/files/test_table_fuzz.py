@@ -68,7 +68,7 @@ def test_any_way_of_saving_gives_the_same_values(
             rows += [[]] * ("gap" in extras) + [names] * ("again" in extras)
             rows += [row("n/a", "S99")] * ("missing" in extras)
     if "mean" in extras and "specimen" in names:
-        rows.append(row("1.50", "Mean", note=""))
+        rows.append(row(f"{sum(cents) / len(cents) / 100:,.2f}", "Mean", note=""))
     if "table" in extras and len(names) > 1:
         rows += [[], ["Step", "Load", "Travel", "Strain"], ["1", "2", "3", "4"]]
     out = io.StringIO()

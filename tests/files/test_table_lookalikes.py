@@ -118,16 +118,9 @@ def test_other_named_specimens_are_not_mentioned(row):
 
 @pytest.mark.parametrize("way", ["column", "result"])
 @pytest.mark.parametrize("first", ["", "No"])
-def test_a_specimen_with_a_cross_before_its_number_is_left_out(first, way):
-    rows = "X 1,12.5\n2,412.5\n3,388.2\nX 4,13.5\n5,431.9\nX 6,14.5\n"
-    text = f"Results Table 1\n{first},Force\n,(N)\n{rows}"
-    result = read(text, **{way: "Force"})
-    assert (result.values, result.said.count("excluded specimen")) == (FORCES, 3)
-    assert len(read(text, all_rows=True, **{way: "Force"}).values) == 6
-
-
-def test_the_crossed_number_may_stand_in_any_column():
-    assert read("value,No\n412.5,1\n12,X 2\n388.2,3\n431.9,4\n").values == FORCES
+def test_a_specimen_with_a_cross_before_its_number_is_kept(first, way):
+    text = f"Results Table 1\n{first},Force\n,(N)\nX 1,12.5\n2,412.5\n3,388.2\nX 8,13.5\n"
+    assert read(text, **{way: "Force"}).values == [12.5, 412.5, 388.2, 13.5]
 
 
 def test_specimens_may_be_named_x():

@@ -15,7 +15,7 @@ from agent.errors import UserError
 from agent.files.tables import TableOptions, read_bytes
 from tests.files import machines
 from tests.files.machines import EXPORTS, HEADER, PEAKS, THREE, lines, loads, samples
-from tests.files.reading import read, workbook
+from tests.files.reading import read
 
 WAYS = [
     pytest.param(data, options, values, id=f"{name}: {options}")
@@ -251,10 +251,6 @@ def test_an_xls_file_is_read(request):
     data = (request.config.rootpath / "tests/files/results.xls").read_bytes()
     assert read(data, result="Fmax").values == PEAKS
     assert "damaged" in refusal(data[: len(data) // 2])
-
-
-def test_a_stray_cell_far_from_the_table_is_refused():
-    assert "stray cells" in refusal(workbook(a=[["value"], [1], *[[]] * 9000, {"XFD": "x"}]))
 
 
 @pytest.mark.parametrize(

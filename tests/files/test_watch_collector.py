@@ -4,11 +4,15 @@ import io
 import os
 import random
 import shutil
+import sqlite3
+import time
+from contextlib import closing
 
 import pytest
 from openpyxl import Workbook
 
 from agent.errors import UserError
+from agent.files import isolation
 from agent.files.watch import first_start, ingest
 from agent.files.watch.snapshot import Snapshot
 from tests.files.watched_folder import SETTLE, Machine, table
@@ -98,7 +102,8 @@ def test_a_row_is_never_read_before_its_line_ends(machine, encoding, end):
     machine.append("r.csv", data[first:cut])
     assert machine.wait(2 * LONG) == []
     assert machine.start().wait(LONG) == []
-    assert machine.problems == ["r.csv: its last line is unfinished, and waits for a line break"]
+    [problem] = machine.problems
+    assert problem.startswith("r.csv: its last line is unfinished, and waits for a line break")
     machine.append("r.csv", data[cut:])
     assert machine.wait(2 * SETTLE) == [412.5, 412.5]
     assert machine.collector.problems == []
@@ -112,6 +117,45 @@ def test_a_machine_that_never_ends_its_last_line(machine):
     machine.append("r.csv", "\n398\n405")
     assert machine.wait(LONG) == [398, 405]
     assert machine.problems == []
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("way", ["column", "result"])
+@pytest.mark.parametrize(
+    ("start", "rest"),
+    [
+        ("F\n398.8\n405.2\n41", "2.5\n"),
+        ("F\n398.8\n405.2\n412.", "5\n"),
+        ("No;F\r\n1;398,80\r\n2;405,20\r\n3;4", "12,50\r\n"),
+        ("F,Width\n398.8,9.9\n405.2,9.8\n412.5", ",9.7\n"),
+    ],
+)
+def test_half_a_number_in_a_new_file_waits(machine, start, rest, way, restart):
+    machine.start(**{way: "F"}).write("r.csv", start)
+    machine.wait(2 * LONG)
+    if restart:
+        machine.start(**{way: "F"}).wait(LONG)
+    assert machine.values == [398.8, 405.2]
+    machine.append("r.csv", rest)
+    assert (machine.wait(LONG), machine.collector.problems) == ([412.5], [])
+
+
+@pytest.mark.parametrize(
+    ("text", "unended_rows", "values"),
+    [
+        ("value\n405.2\n398.8", False, [405.2, 398.8]),
+        ("n;value\n1;405,2\n2;398,8", False, [405.2, 398.8]),
+        ("value\n405\n398\nEnd of report", False, [405, 398]),
+        ("n,value\n1,405\n2,398", False, [405]),
+        ("n,value\n1,405\n2,398", True, [405, 398]),
+    ],
+)
+def test_a_last_line_with_no_line_break(machine, text, unended_rows, values):
+    machine.start(unended_rows=unended_rows).write("r.csv", text)
+    assert machine.wait(2 * LONG) == values
+    assert ["--unended-rows" in problem for problem in machine.problems] == [True] * (
+        len(values) == 1
+    )
 
 
 def test_a_file_that_never_rests(machine):
@@ -296,8 +340,8 @@ def test_a_fault_of_the_program_on_one_file_blocks_no_other(machine, monkeypatch
 def test_a_skipped_row_is_reported_once_and_a_summary_never(machine):
     machine.start()
     rows = ["A,401", "B,4o2", "C,0"]
-    for more in ([], ["D,404"]):
-        machine.write("r.csv", table(*rows, *more, "Mean,402", header="specimen,value"))
+    for more in (["Mean,200.5"], ["D,404", "Mean,268.3"]):
+        machine.write("r.csv", table(*rows, *more, header="specimen,value"))
         machine.wait()
     assert machine.values == [401, 0, 404]
     [problem] = machine.problems
@@ -349,6 +393,70 @@ def test_a_share_that_vanishes_and_returns(machine, tmp_path, leaves_empty_folde
     assert len(machine.problems) == len(machine.collector.problems) == (not leaves_empty_folder)
     shutil.copytree(tmp_path / "away", machine.folder, dirs_exist_ok=True)
     assert (machine.wait(LONG), machine.collector.problems) == ([3], [])
+
+
+def later(machine, monkeypatch, days):
+    """Let the watcher look for deleted files now, and again after so many days."""
+    machine.start().wait()
+    now = time.time() + days * 86_400
+    monkeypatch.setattr(time, "time", lambda: now)
+    return machine.start().wait()
+
+
+def test_deleted_and_overwritten_files_are_forgotten(machine, monkeypatch, tmp_path):
+    machine.start()
+    for number in range(20):
+        machine.write(f"deleted{number}.csv", table(412))
+        machine.write("last.csv", table(400 + number))
+        machine.wait()
+    machine.write("deleted bad.csv", "")
+    machine.wait(LONG)
+    for path in machine.folder.glob("deleted*"):
+        path.unlink()
+    assert later(machine, monkeypatch, 31) == []
+    with closing(sqlite3.connect(tmp_path / "state/watch.db")) as db:
+        counts = [
+            db.execute(f"SELECT count(*) FROM {name}").fetchone()[0]
+            for name in ("files", "gone", "ids", "unreadable")
+        ]
+    assert counts == [1, 0, 0, 0]
+    # The agent would take an id that it knows, with the same value, for a duplicate.
+    machine.write("deleted0.csv", table(412))
+    assert machine.wait() == [412]
+    assert len(set(machine.ids)) == 41
+
+
+def test_a_specimen_number_stays_unique_after_its_files_are_forgotten(machine, monkeypatch):
+    machine.start(id_column="n")
+    for value, name in enumerate("abc", 1):
+        for path in machine.folder.iterdir():
+            path.unlink()
+        machine.write(f"{name}.csv", table(f"1,{value}", header="n,value"))
+        machine.wait()
+        later(machine, monkeypatch, 31)
+        machine.start(id_column="n")
+    assert machine.ids == ["1", "1~2", "1~3"]
+
+
+@pytest.mark.parametrize(("away", "days"), [("a", 29), ("ab", 400)], ids=["a file", "the share"])
+def test_what_comes_back_is_not_sent_again(machine, monkeypatch, away, days):
+    machine.start().write("a.csv", table(1))
+    machine.write("b.csv", table(2))
+    machine.wait()
+    for name in away:
+        machine.rename(f"{name}.csv", f"../{name}.csv")
+    later(machine, monkeypatch, days)
+    for name in away:
+        machine.rename(f"../{name}.csv", f"{name}.csv")
+    assert machine.wait(LONG) == []
+
+
+def test_a_file_that_ends_its_reader_blocks_no_other(machine, monkeypatch):
+    monkeypatch.setattr(isolation, "MAX_SECONDS", 0.001)
+    machine.start().write("a.csv", table(*range(1, 200_000)))
+    machine.write("b.csv", table(2))
+    assert machine.wait(LONG) == [2]
+    assert machine.problems[0].startswith("a.csv: reading it takes over")
 
 
 def test_subfolders_odd_names_and_files_that_are_not_results(machine):

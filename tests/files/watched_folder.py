@@ -30,7 +30,7 @@ class Machine:
         # Each write gets a later time than the one before, whatever the file system's step.
         self._written_ns = time.time_ns() - 10**12
 
-    def start(self, send_existing=False, topic="t", chart=(), **options):
+    def start(self, send_existing=False, topic="t", chart=(), unended_rows=False, **options):
         self.stop()
         self.state = State(self._state_dir, durable=False)
         options = TableOptions(**options)
@@ -39,7 +39,7 @@ class Machine:
         folder = Folder(self.folder, options, self._clock)
         outbox = Outbox(self.state, destination, "pc", "tag")
         self.collector = Collector(
-            folder, self.state, outbox, destination, options, SETTLE, self._clock
+            folder, self.state, outbox, destination, options, SETTLE, self._clock, unended_rows
         )
         self._written_ns += 10**9
         self.collector.start(send_existing, launched=self._written_ns / 1e9)

@@ -49,6 +49,11 @@ log = logging.getLogger(__name__)
     metavar="SECONDS",
     help="How long a file must stay unchanged before it is read.",
 )
+@click.option(
+    "--unended-rows",
+    is_flag=True,
+    help="The machine writes no line break after a file's last row, so do not wait for one.",
+)
 @click.option("--name", help="The watcher's name in its status topic.  [default: the folder's]")
 @destination_options
 @reading_options
@@ -57,6 +62,7 @@ def command(
     state_dir: Path,
     existing: str,
     settle: float,
+    unended_rows: bool,
     name: str | None,
     topic: str,
     interval: float,
@@ -78,7 +84,9 @@ def command(
     logs.configure(config.log)
     _advise_on_ids(destination)
     send_existing = existing == "publish"
-    settings = WatchSettings(folder, state_dir, reading, settle, interval, send_existing, name)
+    settings = WatchSettings(
+        folder, state_dir, reading, settle, interval, send_existing, unended_rows, name
+    )
     Watcher(settings, config, destination).run()
 
 

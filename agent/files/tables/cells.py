@@ -1,8 +1,9 @@
-"""What the text of one cell says: a number, no value, a column's name or a statistic's."""
+"""What the text of one cell says: a number, a word, no value, or a name with its unit."""
 
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 from agent.intake.numbers import PADDING, with_leading_mark
 
@@ -13,40 +14,20 @@ class Stored(str):
     """A number that a workbook stores as one, so that no decimal mark applies to it."""
 
 
-# Stripping these leaves what labels have in common: S1 and S27 give S, and any date nothing.
-COUNTER = "0123456789 .,:/+-_TZ"
-
 _NUMBER = re.compile(
     r"(?:[<>]=?|[≥≤])?\s*[-+−]?\s*"
-    r"(?P<digits>\d{1,3}(?P<group>[.,\s'’])\d{3}(?:(?P=group)\d{3})*(?:[.,]\d+)?"
+    r"(?P<digits>\d{1,3}(?P<group>[.,'’]|[^\S\t])\d{3}(?:(?P=group)\d{3})*(?:[.,]\d+)?"
     r"|\d+(?:[.,]\d+|\.)?|[.,]\d+)"
     r"(?:[eEdD][-+−]?\d+)?\s*(?P<unit>(?:[^\W\d_]|[%°])[^\s\d,;|]{0,11}[23]?)?"
 )
 _GROUP_MARKS = re.compile(r"[\s'’]|[.,](?=.*[.,])")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－Ｅ", "0123456789.,+-E")
 _FULL_WIDTH_BRACKETS = str.maketrans("（）［］【】", "()[][]")
+# A spreadsheet's errors: #DIV/0!, #NAME?, #N/A in several languages, and LibreOffice's Err:502.
+_ERROR = re.compile(r"#.*[!?]|#n[./]?[avdb]\.?|#н/д|#{3,}|err:\d+", re.IGNORECASE)
 _PLACEHOLDER = re.compile(
-    r"[\W_]*|#.*[!?]|#?n[./]?[av]\.?|<na>|[-+]?(nan|inf|infinity)|null|none|nil|missing|x+"
-    r"|n[./]?[dmt]\.?|k\.a\.|tb[dc]|\\n"
-)
-_STATISTIC = (
-    r"mean|average|avg|median|(grand |sub ?)?total|sum|count|variance|x ?bar|x̄|cpk?|ppk"
-    r"|(std?|standard) ?(dev(iation)?|err(or)?)( ?[sp])?|std|coef\w* (of )?var\w*|weibull \w+"
-    r"|mittel(wert)?|durchschnitt|summe|gesamt|anzahl|standardabweichung|stabw|spannweite"
-    r"|moyenne|médiane|somme|[ée]cart type|promedio|média|mediana|suma|soma|somma|totale"
-    r"|desviación \w+|desvio padrão|deviazione standard|gemiddelde|totaal|medelvärde|średnia"
-    r"|среднее|итого|平均值?|平均値|標準偏差|标准差|合計|合计|평균|표준편차"
-    r"|[2-6] ?(sigma|σ)|(upper|lower) (spec\w* |control )?(limit|tolerance)|[ul][sc]l"
-    r"|(obere|untere) (toleranz|(toleranz)?grenze)|sollwert"
-)
-_SURE_STATISTIC = re.compile(
-    rf"({_STATISTIC})( (of|for|value|batch|lot)\b.*| \w| \d+| \d? ?(sd?|sigma|σ))?"
-    r"|.* (mean|average|total)"
-)
-# These are also units, grades and people.
-_MAYBE_STATISTIC = re.compile(
-    r"(min|max)(imum)?( value)?|range|media|mode|nominal|target|s ?d|co?v|rsd|[nrsxνσ]"
-    r"|最[大小][值値]?"
+    rf"[\W_]*|{_ERROR.pattern}|n[./]?[advmt]\.?|<na>|[-+]?(nan|inf|infinity)|null|none|nil"
+    r"|missing|x+|k\.a\.|tb[dc]|\\n"
 )
 _BRACKETS = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>[^()\[\]]*)[)\]]|(?: /| in) (\S+))")
 
@@ -75,8 +56,17 @@ def is_word(cell: str) -> bool:
     return not (number(cell) or _PLACEHOLDER.fullmatch(cell.strip(PADDING).lower()))
 
 
+def is_error(cell: str) -> bool:
+    return bool(_ERROR.fullmatch(cell.strip(PADDING)))
+
+
 def has_digit(text: str) -> bool:
     return any(map(str.isdigit, text))
+
+
+def stem(label: str) -> str:
+    """Return what labels have in common: S1 and S27 give S, and any number or date nothing."""
+    return label.strip("0123456789 .,:/+-_TZ")
 
 
 def rough_value(cell: str) -> float:
@@ -93,6 +83,7 @@ def rough_value(cell: str) -> float:
     return value if abs(value) < 1e30 else math.nan
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """Return a column's name without what people vary: case, spacing and a comment mark."""
     name = unicodedata.normalize("NFKC", name.strip(PADDING)).casefold().replace("’", "'")
@@ -104,11 +95,3 @@ def split_unit(name: str) -> tuple[str, str]:
     name = " ".join(name.strip(PADDING).translate(_FULL_WIDTH_BRACKETS).split())
     match = _BRACKETS.fullmatch(name)
     return (match["name"], (match["unit"] or match[3] or "").strip()) if match else (name, "")
-
-
-def is_statistic(label: str, surely: bool = False) -> bool:
-    """Whether a row or column with this label may, or `surely` does, hold a summary."""
-    words = " ".join(re.sub(r"[.:=%±+-]", " ", fold(split_unit(label)[0])).split())
-    return bool(
-        _SURE_STATISTIC.fullmatch(words) or (not surely and _MAYBE_STATISTIC.fullmatch(words))
-    )

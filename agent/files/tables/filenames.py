@@ -1,9 +1,20 @@
-"""A specimen's id, lot, part and time, from the name of its file."""
+"""The names of files: which are read, in which order, and what they say of a specimen."""
 
 import os
 import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 from agent.errors import UserError
+
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".tab", ".tra", ".raw", ".lis", ".dfq"),
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+)
+
+# Hidden files, and the lock files and drafts that Excel and LibreOffice keep beside an open file.
+_HIDDEN = (".", "~")
+_NOT_RESULTS = ("readme.txt", "license.txt", "licence.txt", "thumbs.db", "desktop.ini")
 
 _ROLES = {"id": "id", "lot": "lot", "part": "by", "stream": "by", "time": "time"}
 _PIECE = re.compile(r"(\{[^{}]*\}|\*|\?)")
@@ -12,6 +23,28 @@ _CLOCK = r"(?:[T_ -]{0,3}(\d\d)[-_.:h]?(\d\d)(?:[-_.:m]?(\d\d)s?)?)?"
 _YEAR_FIRST = re.compile(r"((?:19|20)\d\d)[-_./]?(0\d|1[0-2])[-_./]?([0-3]\d)" + _CLOCK)
 _YEAR_LAST = re.compile(r"(\d\d?)([-_.])(\d\d?)[-_.](\d{4}|\d\d)" + _CLOCK)
 _TIME = rf"{_YEAR_FIRST.pattern}|{_YEAR_LAST.pattern}|1\d{{9}}(?:\d{{3}})?"
+
+
+def natural_key(name: str) -> tuple[list[list[str | int]], str]:
+    """Order names, or paths with `/`, as a person would: `s2` before `s2-b` before `S10`."""
+    *folders, last = name.casefold().split("/")
+    parts = (re.split(r"([0-9]+)", part) for part in (*folders, *os.path.splitext(last)))
+    return [[int(word) if i % 2 else word for i, word in enumerate(part)] for part in parts], name
+
+
+def is_hidden(name: str) -> bool:
+    """Whether a file or subfolder is never read, whatever the patterns."""
+    return name.startswith(_HIDDEN)
+
+
+def is_wanted(name: str, patterns: Sequence[str] = ()) -> bool:
+    """Whether a folder's file is read. `patterns`, such as `*.tra`, replace the usual endings."""
+    name = name.rpartition("/")[2].casefold()
+    if is_hidden(name):
+        return False
+    if patterns:
+        return any(fnmatchcase(name, pattern.casefold()) for pattern in patterns)
+    return name.endswith(SUFFIXES) and name not in _NOT_RESULTS
 
 
 class NamePattern:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from agent.config.chart import ChartConfig
 from agent.errors import UserError
-from agent.files.tables.options import Entry
+from agent.files.tables.reading_options import Entry
 
 
 def in_chart_order(entries: Iterable[Entry], chart: ChartConfig) -> Iterable[Entry]:

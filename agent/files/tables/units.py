@@ -6,13 +6,13 @@ from functools import lru_cache
 
 from agent.errors import UserError
 from agent.files.tables.cells import split_unit
-from agent.files.tables.quantities import is_quantity, is_setting
+from agent.files.tables.vocabulary import is_quantity, is_setting
 from agent.intake.numbers import Refused, check_unit
 
 # Brackets also hold remarks, such as (Automatic), so only these count as a unit.
 _UNIT = re.compile(
     r"([kmgcdµμun]|da)?(pa|n|gf?|(?-i:m)|s|v|(?-i:A)|j|w|bar|psi|lbf?|cycles?|rev|wh|ah|nm)"
-    r"([/·*](?:[kmcµμu]?m|in|tex|dtex|den|g|s|min)(\^?[23²³])?|[²³]|(?<=mm)\^?2)?"
+    r"([/·*](?:[kmcµμu]?m|in|tex|dtex|den|g|s|min)(\^?[23²³])?(/s|/min)?|[²³]|(?<=mm)\^?2)?"
     r"|ksi|kips?|kp|tf|tonf|ozf|lbs|h|min|d|%|°[cf]",
     re.IGNORECASE,
 )
@@ -53,8 +53,9 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     match = None if unit else _LAST_WORD.fullmatch(name)
     # A single letter other than N is more often a label, as in `Load A`.
     if match and is_unit(last := match["unit"]) and (len(last) > 1 or last in "N%s"):
-        is_line = bool(re.search(r" [\d.]+$", match["name"])) and is_setting(match["name"])
-        return (match["name"], last) if is_quantity(match["name"]) and not is_line else (name, "")
+        # `Preload 2 N` is a whole setting, with its value.
+        is_whole = bool(re.search(r" [\d.]+$", match["name"])) and is_setting(match["name"])
+        return (match["name"], last) if is_quantity(match["name"]) and not is_whole else (name, "")
     return name, unit
 
 

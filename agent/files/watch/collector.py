@@ -1,12 +1,14 @@
 """Waiting until each changed file is finished, and taking the files in the order of their times."""
 
 import logging
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 from agent.errors import UserError
+from agent.files.isolation import end_worker
 from agent.files.publish.destination import Destination
 from agent.files.tables import TableOptions, natural_key
 from agent.files.watch.first_start import skip_existing
@@ -23,6 +25,12 @@ REPORT_AFTER, UNFINISHED_AFTER = 3, 10
 RISING_AFTER, RISING_WITHIN_LINE_AFTER = 5, 100
 # When more files than this get a new time at once, a backup was restored or a clock was set.
 MANY_FILES = 100
+SWEEP_SECONDS = 6 * 3600
+
+_UNFINISHED = (
+    "its last line is unfinished, and waits for a line break; "
+    "if the machine never writes one, give --unended-rows"
+)
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +44,7 @@ class Pending:
     changed: float
     due: float
     was_absent: bool
-    # Whether its writer ends each row with a line break. None until the file has been opened.
+    # Whether its writer ends each row with a line break. None if no earlier version shows it.
     ends_rows: bool | None = None
     is_rising: bool = False  # Its curve ends at its peak.
 
@@ -51,13 +59,15 @@ class Collector:
         options: TableOptions,
         settle: float,
         clock: Callable[[], float] = time.monotonic,
+        unended_rows: bool = False,
     ) -> None:
         self.active_at = clock()  # Stands still while the folder does not answer.
         self.problems: list[str] = []  # Replaced as a whole, because another thread reads it.
         self._folder, self._state, self._outbox = folder, state, outbox
         self._ingest = Ingest(state, outbox, folder, options, destination.chart_for_reading)
         self._has_rows = not (options.peak or options.result)
-        self._settle, self._clock = settle, clock
+        self._is_curve, self._unended_rows = options.peak, unended_rows
+        self._settle, self._clock, self._sweep_at = settle, clock, clock()
         self._pending: dict[str, Pending] = {}
         self._absent_since: dict[str, float] = {}
         self._unreadable = state.unreadable()
@@ -95,10 +105,27 @@ class Collector:
             self._note_closed(self._folder.closed_subfolders)
             self._note(changed)
             self._take_ready(stopping)
+            self._sweep()
+        if not self._pending:
+            end_worker()
         files = self._folder.files
         unreadable = [text for name, text in self._unreadable.items() if name in files]
         self.problems = [*self._folder_problems.values(), *unreadable]
         self.active_at = self._clock()
+
+    def _sweep(self) -> None:
+        """Forget deleted files. An empty folder shows nothing: it may be a share's mount point."""
+        files, now = self._folder.files, self._clock()
+        if now < self._sweep_at or not files or self._folder.closed_subfolders:
+            return
+        self._sweep_at = now + SWEEP_SECONDS
+        with self._state.transaction():
+            if self._state.forget_files(files, time.time()):
+                self._outbox.forget_ids()
+            for name in self._unreadable.keys() - files.keys():
+                self._state.set_unreadable(name, None)
+                del self._unreadable[name]
+        self._absent_since = {n: t for n, t in self._absent_since.items() if self._state.stamp(n)}
 
     def _note_closed(self, reasons: dict[str, str]) -> None:
         now = self._clock()
@@ -210,12 +237,14 @@ class Collector:
         if now < settled_at:
             pending.due = settled_at
             self._take_growth(file, pending)
-        elif not file.ends_with_whole_line and (now < overdue_at or pending.ends_rows):
+        elif not file.ends_with_whole_line and now < overdue_at:
             pending.due = min(overdue_at, now + REPORT_AFTER * settle)
             self._take_growth(file, pending)
-            if now >= overdue_at:
-                pending.due = float("inf")
-                self._report(file.name, "its last line is unfinished, and waits for a line break")
+        elif not file.ends_with_whole_line and self._needs_line_break(file, pending):
+            if not self._is_curve:
+                self._take_whole_lines(file)
+            pending.due = float("inf")
+            self._report(file.name, _UNFINISHED)
         else:
             contents = self._ingest.read(file)
             pending.is_rising = not file.is_workbook and any(e.rising for e in contents.entries)
@@ -231,19 +260,35 @@ class Collector:
             self._unreadable.pop(file.name, None)
             del self._pending[file.name]
 
-    def _ended_its_rows(self, file: Snapshot) -> bool:
-        """Whether the file has grown from a finished version that ended with a line break."""
+    def _ended_its_rows(self, file: Snapshot) -> bool | None:
+        """If the file has grown from a finished version, whether that ended with a line break."""
         record = self._state.file(file.name)
         if not (record and record.rows and record.stamp.modified_ns):
-            return False
+            return None
         before = file.first(record.stamp.size)
-        return before.digest == record.digest and before.ends_with_whole_line
+        if before.digest != record.digest:
+            return None
+        if before.ends_with_whole_line:
+            return True
+        # A last line that went on afterwards was not finished, and shows nothing.
+        return False if re.match(rb"\0*[\r\n]", file.data[record.stamp.size :]) else None
+
+    def _needs_line_break(self, file: Snapshot, pending: Pending) -> bool:
+        """Whether the last line may be half a row, however long ago it was written."""
+        if self._unended_rows or pending.ends_rows is not None:
+            return bool(pending.ends_rows) and not self._unended_rows
+        if self._is_curve or file.last_line_is_like_the_others:
+            return False
+        earlier = self._ingest.rows_or_none(file.whole_lines())
+        return bool(earlier) and self._ingest.rows_or_none(file) != earlier
 
     def _take_growth(self, file: Snapshot, pending: Pending) -> None:
         """The whole lines of a results file can be sent while more are being written."""
         is_young = self._clock() - pending.noticed < REPORT_AFTER * self._settle
-        if not self._has_rows or file.is_workbook or (is_young and not pending.ends_rows):
-            return
+        if self._has_rows and not file.is_workbook and (pending.ends_rows or not is_young):
+            self._take_whole_lines(file)
+
+    def _take_whole_lines(self, file: Snapshot) -> None:
         part = file.whole_lines()
         with suppress(UserError):  # It is reported if it remains when the file is finished.
             contents = self._ingest.read(part)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from agent.config import ChartConfig
 from agent.errors import UserError
+from agent.files.isolation import isolated
 from agent.files.tables import Entry, Notice, TableOptions, read_bytes
 from agent.files.tables.units import same_unit
 from agent.files.watch.folder import Folder, Stamp
@@ -21,6 +22,7 @@ from agent.files.watch.state import FileRecord, State
 # Two specimens can give the same short file. Equal files of this size are copies, and so are
 # smaller ones that also have the same time.
 COPY_BYTES, COPY_BYTES_WITH_SAME_TIME = 8192, 512
+MAX_BYTES_READ_HERE = 1 << 20  # A larger text could use up the watcher's own memory.
 MAX_PROBLEMS_A_FILE = 10
 MAX_NOTICES_LOGGED = 20
 
@@ -56,10 +58,11 @@ class Ingest:
         self._logged_notices: set[str] = set()
 
     def read(self, file: Snapshot) -> Contents:
-        notices: list[Notice] = []
+        arguments = file.data, file.name, self._options, self._chart
         with blaming_the_file(file.name):
-            entries = read_bytes(file.data, file.name, self._options, self._chart, notices.append)
-        return Contents(entries, notices)
+            if file.is_workbook or len(file.data) > MAX_BYTES_READ_HERE:
+                return isolated(_read_contents, *arguments)
+            return _read_contents(*arguments)
 
     def is_renamed(self, stamp: Stamp) -> bool:
         """Whether a file that was read with this size and time has lost its name."""
@@ -133,7 +136,7 @@ class Ingest:
         if before.digest == earlier.digest and (not old or rows[: len(old)] != old):
             # It has only grown, and yet it does not begin with known rows. Its name or the
             # options may have changed, or a curve or a last line that looked finished was not.
-            held = self._rows_or_none(before) or []
+            held = self.rows_or_none(before) or []
             had_shrunk = len(held) < len(old) and held == old[: len(held)]
             if not had_shrunk:
                 pairs = enumerate(zip(held, rows, strict=False))
@@ -148,7 +151,7 @@ class Ingest:
         if len(rows) == 1:
             return Difference([0], [])
         before = file.first(earlier.stamp.size)
-        old = self._rows_or_none(before) if before.ends_with_whole_line else None
+        old = self.rows_or_none(before) if before.ends_with_whole_line else None
         if old is not None and len(old) < len(rows):
             return Difference(list(range(len(old), len(rows))), [])
         if rows:
@@ -159,7 +162,7 @@ class Ingest:
             )
         return Difference([], [])
 
-    def _rows_or_none(self, file: Snapshot) -> list[Row] | None:
+    def rows_or_none(self, file: Snapshot) -> list[Row] | None:
         try:
             return self.read(file).rows
         except UserError:
@@ -248,6 +251,11 @@ class Ingest:
             if is_new and len(self._logged_notices) < MAX_NOTICES_LOGGED:
                 self._logged_notices.add(notice.message)
                 log.info("%s: %s", file.name, notice)
+
+
+def _read_contents(data: bytes, name: str, options: TableOptions, chart: ChartConfig) -> Contents:
+    notices: list[Notice] = []
+    return Contents(read_bytes(data, name, options, chart, notices.append), notices)
 
 
 @contextmanager

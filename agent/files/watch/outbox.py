@@ -67,10 +67,17 @@ class Outbox:
             queued += count
         return queued
 
+    def forget_ids(self) -> None:
+        """The agent still knows them, so the ids that are made from now on get another ending."""
+        self._state.forget_ids(made_up=f"@{self._tag}")
+        self._state.set("generation", (self._state.get("generation") or 0) + 1)
+
     def _with_id(self, name: str, entry: Entry, position: int) -> Entry:
         if entry.reading.id is not None:
             return entry
         id = f"{printable(name)[-MAX_NAME_IN_ID:]}:{position + 1}@{self._tag}"
+        if generation := self._state.get("generation"):
+            id += f".{generation}"
         return entry._replace(reading=entry.reading._replace(id=id))
 
     def _repeats(self, name: str, entries: list[Entry]) -> list[bool]:

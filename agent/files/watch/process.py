@@ -46,6 +46,7 @@ class WatchSettings:
     settle: float
     interval: float
     send_existing: bool
+    unended_rows: bool
     name: str | None  # In the status topic, in place of the folder's name.
 
 
@@ -145,6 +146,7 @@ class Watcher:
             self._destination,
             settings.reading,
             settings.settle,
+            unended_rows=settings.unended_rows,
         )
         collector.start(settings.send_existing, self._launched)
         if self._collector is None:

@@ -3,16 +3,20 @@
 import codecs
 import hashlib
 import os
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from agent.errors import UserError
 from agent.files.watch.folder import Stamp
+from agent.files.workbooks import WORKBOOK_STARTS
 
 MAX_FILE_BYTES = 500 << 20
 
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Between commas, the digits after a comma are a whole number.
+_DECIMALS = re.compile(r".*\d\.(\d+)|.*[;\t].*\d,(\d+)")
+_TAIL_BYTES = 4096
 _END_OF_FILE = b"\x1a"  # DOS programs end a text file with it.
 
 
@@ -40,7 +44,7 @@ class Snapshot:
     @property
     def is_workbook(self) -> bool:
         """A workbook has no lines. If it is half-written, reading it fails."""
-        return self.data.startswith(_WORKBOOK_STARTS)
+        return self.data.startswith(WORKBOOK_STARTS)
 
     @property
     def ends_with_whole_line(self) -> bool:
@@ -53,6 +57,17 @@ class Snapshot:
         """A writer that was interrupted in a table would not have left one."""
         encoding = self._line_encoding()
         return self.data.endswith(("\n\n".encode(encoding), "\n\r\n".encode(encoding)))
+
+    @property
+    def last_line_is_like_the_others(self) -> bool:
+        """Whether it has the cells and the decimals of the line above, as 398.8 under 405.2."""
+        lines = self.data[-_TAIL_BYTES:].decode(self._line_encoding(), "replace").splitlines()
+        forms = [
+            (len(re.findall(r"[,;|\t]", line)), len(match[1] or match[2]))
+            for line in lines[-2:]
+            if (match := _DECIMALS.fullmatch(line))
+        ]
+        return len(forms) == 2 and forms[0] == forms[1]
 
     def whole_lines(self) -> "Snapshot":
         return self.first(self._end_of_last_line())

@@ -3,7 +3,7 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +16,8 @@ from agent.files.watch.rows import Row, is_distinctive
 
 FORMAT_VERSION = 1
 MAX_RELATIVES = 200
+# Until then, a file that was moved away or is restored from a backup is recognised.
+FORGET_AFTER_SECONDS = 30 * 86_400
 
 # Names are stored as bytes, because a file's name need not be valid Unicode.
 _SCHEMA = f"""
@@ -51,6 +53,8 @@ CREATE TABLE outbox (
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# Earlier releases lack this table.
+_GONE = "CREATE TABLE IF NOT EXISTS gone (key INTEGER PRIMARY KEY, since REAL NOT NULL)"
 _FILE_COLUMNS = "name, size, modified_ns, inode, digest, rows, skipped, moved, key"
 
 
@@ -87,6 +91,7 @@ class State:
             self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
             if (version := self._one("PRAGMA user_version")) == 0:
                 self._db.executescript(_SCHEMA)
+            self._db.execute(_GONE)
         except sqlite3.OperationalError as error:
             raise UserError(f"--state-dir: cannot use {path}: {error}") from None
         except sqlite3.DatabaseError as error:
@@ -161,6 +166,32 @@ class State:
 
     def mark_moved(self, record: FileRecord) -> None:
         self._db.execute("UPDATE files SET moved = 1 WHERE key = ?", (record.key,))
+
+    def forget_files(self, present: Container[str], now: float) -> bool:
+        """Forget the files that have long been gone or overwritten. Return whether any were."""
+        since = dict(self._db.execute("SELECT key, since FROM gone"))
+        gone = [
+            (key, since.get(key, now))
+            for key, name, current in self._db.execute("SELECT key, name, current FROM files")
+            if not current or os.fsdecode(name) not in present
+        ]
+        self._db.executemany("DELETE FROM gone WHERE key = ?", zip(since.keys() - dict(gone)))
+        self._db.executemany("INSERT OR IGNORE INTO gone VALUES (?, ?)", gone)
+        old = [(key,) for key, time in gone if now - time >= FORGET_AFTER_SECONDS]
+        for table in ("files", "gone"):
+            self._db.executemany(f"DELETE FROM {table} WHERE key = ?", old)
+        return bool(old)
+
+    def forget_ids(self, made_up: str) -> None:
+        """Forget the ids that hold this text. Of a forgotten file's own ids, keep the last use."""
+        self._db.execute("DELETE FROM ids WHERE instr(id, ?)", (made_up,))
+        self._db.execute(
+            "UPDATE ids SET file = x'' WHERE file != x'' AND file NOT IN (SELECT name FROM files)"
+        )
+        self._db.execute(
+            "DELETE FROM ids WHERE file = x'' AND use < (SELECT max(use) FROM ids AS same "
+            "WHERE (same.stream, same.lot, same.id) = (ids.stream, ids.lot, ids.id))"
+        )
 
     def unreadable(self) -> dict[str, str]:
         found = self._db.execute("SELECT name, problem FROM unreadable")

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from agent.errors import UserError
-from agent.files.tables.cells import Row, at, fold, split_unit
-from agent.files.tables.options import Notice, Report
-from agent.files.tables.selecting.layout import Layout
+from agent.files.tables.cells import at, fold, is_error, split_unit
+from agent.files.tables.columns import Selection
+from agent.files.tables.reading_options import Notice, Report
 from agent.intake.numbers import Refused, parse_failed, parse_flag, quote
+from agent.readings import Reason
 
 _RAN_OUT = re.compile(
     r"run[ -]?outs?|ran out|(right[ -]?)?censored|suspen(ded|sion)|surviv(ed|or)|unbroken|unfailed"
@@ -32,13 +34,12 @@ _YES_OR_NO = dict.fromkeys(("x", "ja", "oui", "si", "sí", "sì", "sim", "да",
     dict.fromkeys(("nein", "nee", "nej", "non", "não", "нет", "否"), "no")
 )
 
-Flag = Callable[[str], bool]
 
-
-def given_flag(role: str, sample: list[str]) -> Flag:
+def given_flag(role: str, sample: list[str]) -> Callable[[str], bool]:
     """Return the reader of a column that was named as `censored` or `failed`."""
     is_boolean = "t" in map(fold, sample)  # Beside T, an F is "false". Otherwise it is "failed".
 
+    @lru_cache
     def is_run_out(cell: str) -> bool:
         word = fold(cell.strip())
         if _RAN_OUT.fullmatch(word) or _FAILED.fullmatch(word):
@@ -51,41 +52,29 @@ def given_flag(role: str, sample: list[str]) -> Flag:
     return is_run_out
 
 
-def is_flag_name(name: str) -> bool:
-    name = fold(split_unit(name)[0])
-    return bool(_RUN_OUT_NAME.fullmatch(name) or _FLAG_NAME.fullmatch(name))
-
-
 class UnnamedFlags:
     """Watches the columns that no option names, so that no run-out is charted as a failure."""
 
-    def __init__(self, layout: Layout, sample: list[Row], report: Report) -> None:
-        self._layout, self._report = layout, report
+    def __init__(self, table: Selection, report: Report) -> None:
+        self._block, self._report = table.block, report
         self._announced: set[int] = set()
         self._seen: dict[int, set[bool]] = {}
-        self._known: dict[tuple[int, str], bool] = {}
-        taken = {*layout.values, *layout.roles.values()}
-        self._names = {i: fold(split_unit(n)[0]) for i, n in enumerate(layout.names)}
+        self._read_once = lru_cache(self._read)
+        self._names = {i: fold(split_unit(n)[0]) for i, n in enumerate(table.block.names)}
         self.columns = [
             i
             for i, name in self._names.items()
-            if i not in taken and _may_be_flags(name, {fold(at(c, i)) for _, c in sample})
+            if i not in (*table.columns, *table.roles.values())
+            and _may_be_flags(name, {fold(at(c, i)) for _, c in table.sample})
         ]
-        for _, cells in sample:  # So that a doubt stops the file before its first reading.
-            self.is_run_out(cells)
 
     def is_run_out(self, cells: list[str]) -> bool:
-        found = False
-        for column in self.columns:
-            key = column, at(cells, column)
-            if (flag := self._known.get(key)) is None:
-                flag = self._read(*key)
-                if len(self._known) < 1000:
-                    self._known[key] = flag
-            found = found or flag
-        return found
+        return sum(self._read_once(column, at(cells, column)) for column in self.columns) > 0
 
     def _read(self, column: int, cell: str) -> bool:
+        if is_error(cell):
+            problem = f"{self._block.title(column)} is {quote(cell)}, so it may be a run-out"
+            raise Refused(Reason.BAD_FIELD, problem)
         name, word = self._names[column], fold(cell)
         is_named = bool(_RUN_OUT_NAME.fullmatch(name))
         is_flag = is_named or bool(_FLAG_NAME.fullmatch(name))
@@ -108,20 +97,21 @@ class UnnamedFlags:
     def _announce(self, column: int, cell: str) -> bool:
         if column not in self._announced:
             self._announced.add(column)
-            message = f"{quote(cell)} under {self._layout.name(column)} is read as a run-out"
+            message = f"{quote(cell)} under {self._block.title(column)} is read as a run-out"
             self._report(Notice(f'{message}; if it is not one, give --censored-column ""'))
         return True
 
     def _doubt(self, column: int, cell: str) -> bool:
-        name = self._layout.name(column)
+        name = self._block.title(column)
         raise UserError(
-            f"line {self._layout.line}: the column {name} may mark run-outs (it holds "
+            f"line {self._block.line}: the column {name} may mark run-outs (it holds "
             f"{quote(cell)}); give --censored-column {name} if 1 or yes means a run-out, "
             f'--failed-column {name} if it means a failure, or --censored-column "" if neither'
         )
 
 
 def _may_be_flags(name: str, words: set[str]) -> bool:
+    words = {word for word in words if not is_error(word)}
     if _RUN_OUT_NAME.fullmatch(name) or any(map(_RAN_OUT.fullmatch, words)):
         return True
     if not _FLAG_NAME.fullmatch(name):

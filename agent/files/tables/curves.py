@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from agent.errors import UserError
 from agent.files.tables.cells import at
-from agent.files.tables.options import Notice, Report, TableOptions
-from agent.files.tables.quantities import is_identity
-from agent.files.tables.splitting.blocks import Block
-from agent.files.tables.splitting.named import matching
-from agent.files.tables.splitting.shapes import NEAR_ZERO, Series, Shape
+from agent.files.tables.named_values import matching
+from agent.files.tables.reading_options import Notice, Report, TableOptions
+from agent.files.tables.shapes import NEAR_ZERO, Series, Shape
+from agent.files.tables.structure import Block
+from agent.files.tables.vocabulary import is_identity
 
 MIN_SAMPLES = 3
 
@@ -28,6 +28,8 @@ _LOADED = 0.3
 _SMALL_STEP = 0.15
 _UNLOADED = 0.05
 _NOISE = 0.02
+
+_JUMP = 10  # Times the longest step of the axis.
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,31 @@ class Curve:
     @property
     def size(self) -> int:
         return sum(len(piece.rows) for piece in self.pieces)
+
+
+def without_strays(shape: Shape, values: Series, options: TableOptions, report: Report) -> Series:
+    """Leave out each lone row of other numbers, such as the next specimen's sizes and mass.
+
+    Such a row is far above the sample before it, and out of step with the rows on both sides.
+    """
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) <= MIN_SAMPLES:
+        return values
+    lines, sizes = np.array([shape.block.rows[row][0] for row in rows]), np.abs(values[rows])
+    breaks = np.diff(lines) > np.median(np.diff(lines))
+    for axis in shape.axes[:1]:
+        steps = np.diff(shape.column(axis)[rows])
+        breaks |= np.abs(steps) > _JUMP * np.nanpercentile(np.abs(steps), 90)
+    is_lone = breaks & np.append(breaks[1:], True) & (np.diff(sizes) > _SMALL_STEP * sizes[1:])
+    for i in np.flatnonzero(is_lone) + 1:
+        if options.curves == "one":
+            raise UserError(
+                f"line {lines[i]} is no sample of a curve, and may begin another specimen; "
+                "leave out --curves one, or choose one test with --lines"
+            )
+        report(Notice("its numbers do not continue the curve", int(lines[i]), 1))
+        values[rows[i]] = np.nan
+    return values
 
 
 def pieces_of(

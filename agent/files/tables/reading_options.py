@@ -49,6 +49,7 @@ class TableOptions:
     file_unit: str | None = None
     lines: tuple[int, int | None] | None = None
     all_rows: bool = False
+    summary_row: tuple[str, ...] = ()
 
     # Which files of a folder are read.
     files: tuple[str, ...] = ()
@@ -89,11 +90,6 @@ class TableOptions:
         }
 
 
-def option_for(role: str) -> str:
-    word = role.split()[0]
-    return f"--{word}" if word in ("by", "require") else f"--{word}-column"
-
-
 class Entry(NamedTuple):
     """One specimen, and its place in the file, which stays the same when the file grows."""
 
@@ -127,17 +123,9 @@ class Notice(NamedTuple):
 Report = Callable[[Notice], None]
 
 
-def ignore(_notice: Notice) -> None:
-    """A `Report` for trial readings."""
-
-
 class NoChoice(UserError):
     """The options do not say which of the file's numbers are the readings."""
 
     def __init__(self, problem: str, advice: str = "") -> None:
         super().__init__(f"{problem}; {advice}" if advice else problem)
         self.brief = problem  # For use before a list of what the file offers.
-
-
-class NoColumn(UserError):
-    """An option other than --column names a column that the table lacks."""

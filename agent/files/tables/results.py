@@ -5,28 +5,27 @@ from functools import partial
 from itertools import islice
 
 from agent.errors import UserError
-from agent.files.tables.cells import at, fold, is_statistic
-from agent.files.tables.options import NoChoice, Notice, Report
-from agent.files.tables.quantities import is_axis, is_identity, is_quantity, is_result
-from agent.files.tables.selecting.layout import Layout, block_layout
-from agent.files.tables.selecting.rows import select_rows, with_gaps
-from agent.files.tables.selecting.selection import Selection, single_row
-from agent.files.tables.splitting.blocks import Block, Page
-from agent.files.tables.splitting.contents import HEAD_ROWS, Contents
-from agent.files.tables.splitting.named import Named, find_named, is_plain_number, matching
-from agent.files.tables.units import name_and_unit, same_unit
+from agent.files.tables.cells import Row, at, fold
+from agent.files.tables.columns import Selection, find_column, find_roles
+from agent.files.tables.named_values import Named, find_named, is_plain_number, matching
+from agent.files.tables.reading_options import NoChoice, Notice, Report
+from agent.files.tables.specimen_rows import RowReader, sample_of
+from agent.files.tables.split_file import SplitFile
+from agent.files.tables.structure import HEAD_ROWS, Block, Page
+from agent.files.tables.units import UnitCheck, name_and_unit, same_unit
+from agent.files.tables.vocabulary import is_identity, is_load_unit, is_quantity, statistic
 
 
-def select_results(contents: Contents, name: str, unit: str, report: Report) -> list[Selection]:
+def select_results(file: SplitFile, name: str, unit: str, report: Report) -> list[Selection]:
     """`unit` is the chart's, which chooses between results of one name."""
     columns = [
         (block, column)
-        for page in contents.pages
-        for block in contents.tables(page)
+        for page in file.pages()
+        for block in file.tables(page)
         for column in columns_named(block, name)
-        if not _is_start_of_curve(block)
+        if not block.is_part_of_curve and (name == "N" or not is_load_unit(name))
     ]
-    values = [(page, value) for page in contents.pages for value in find_named(page.values, name)]
+    values = [(page, value) for page in file.pages() for value in find_named(page.values, name)]
     if any(value.is_number for _, value in values) or columns:
         # Where there are numbers, a line such as `Force,Stroke` is a header and no empty result.
         values = [(page, v) for page, v in values if v.is_number or len(v.values) == 1]
@@ -34,10 +33,10 @@ def select_results(contents: Contents, name: str, unit: str, report: Report) -> 
         raise NoChoice(f"no result is named {name!r}")
     stated = [block.unit(i) for block, i in columns] + [v.unit for _, v in values if v.is_number]
     unit = choose_unit(stated, name, unit, "--result")
-    columns = [(block, i) for block, i in columns if _fits(block.unit(i), unit)]
-    values = [(page, value) for page, value in values if _fits(value.unit, unit)]
-    tables = list(_from_tables(contents, name, columns))
-    named = list(_from_values(contents, name, values))
+    columns = [(block, i) for block, i in columns if same_unit(block.unit(i) or unit, unit)]
+    values = [(page, value) for page, value in values if same_unit(value.unit or unit, unit)]
+    tables = list(_from_tables(file, name, columns, report))
+    named = list(_from_values(file, name, values))
     if tables and named:
         # The same specimens are often given both in a table and above each one's curve.
         is_table_fuller = sum(len(table.sample) for table in tables) >= len(named)
@@ -72,36 +71,29 @@ def choose_unit(stated: Sequence[str], name: str, chart_unit: str, option: str) 
     return fitting[0] if fitting else ""
 
 
-def _fits(unit: str, chosen: str) -> bool:
-    return not unit or same_unit(unit, chosen)
-
-
-def _is_start_of_curve(block: Block) -> bool:
-    """Whether a short block is named as a curve is, such as `Time, Travel, Force`."""
-    names = [block.name(i) for i in block.numeric]
-    is_named_so = any(map(is_axis, names)) and not any(map(is_result, names))
-    return is_named_so and len(names) == len(block.rows[0][1]) and len(block.rows) < 3
-
-
 def _from_tables(
-    contents: Contents, name: str, columns: list[tuple[Block, int]]
+    file: SplitFile, name: str, columns: list[tuple[Block, int]], report: Report
 ) -> Iterator[Selection]:
+    def rows(reader: RowReader, block: Block, _units: UnitCheck, _report: Report) -> Iterator[Row]:
+        return reader.specimens(block.rows)
+
+    # Tables with one header share a reader, since the last may hold the mean of the others.
+    readers: dict[tuple[str, ...], RowReader] = {}
     for block, column in columns:
-        if len(both := [i for other, i in columns if other is block]) > 1:
-            positions = " or ".join(str(i + 1) for i in both)
-            raise UserError(
-                f"line {block.line}: {len(both)} columns are named {name!r}; "
-                f"give --column the position of one: {positions}"
-            )
-        layout = block_layout(block, column, contents.options)
-        head, unit = block.rows[:HEAD_ROWS], block.unit(column)
-        yield select_rows(
-            block.grid, layout, head, partial(with_gaps, block.rows), contents.options, unit
+        if sum(other is block for other, _ in columns) > 1:
+            find_column(block, name_and_unit(name)[0])  # It says which there are.
+        if block.columns not in readers:
+            alike = (row for b, _ in columns if b.columns == block.columns for row in b.rows)
+            head = sample_of(alike, [column])
+            readers[block.columns] = RowReader(block, [column], head, file.options, report)
+        roles, sample = find_roles(block, file.options, [column]), sample_of(block.rows, [column])
+        yield Selection(
+            block, [column], roles, sample, partial(rows, readers[block.columns], block)
         )
 
 
 def _from_values(
-    contents: Contents, name: str, values: list[tuple[Page, Named]]
+    file: SplitFile, name: str, values: list[tuple[Page, Named]]
 ) -> Iterator[Selection]:
     if len(names := list(dict.fromkeys(fold(value.name) for _, value in values))) > 1:
         by_name = [[v.values for _, v in values if fold(v.name) == n] for n in names]
@@ -109,11 +101,11 @@ def _from_values(
             choices = " or ".join(map(repr, dict.fromkeys(value.name for _, value in values)))
             raise UserError(f"several results are named {name!r}; give --result {choices}")
         values = [(page, value) for page, value in values if fold(value.name) == names[0]]
-    nearby = {id(page): _nearby_cells(page) for page in contents.pages}
+    nearby = {id(page): _nearby_cells(page) for page in file.pages()}
     for page, value in values:
-        layout = Layout(value.line, [value.name], [0], {}, named=True)
+        block = Block(page.grid, value.line, [value.name], [value.unit])
         for cell in _specimens_of(page, value):
-            yield single_row(page.grid, layout, (value.line, [cell]), value.unit, nearby[id(page)])
+            yield Selection(block, [0], {}, [(value.line, [cell])], nearby=nearby[id(page)])
 
 
 def _specimens_of(page: Page, value: Named) -> Sequence[str]:
@@ -124,7 +116,7 @@ def _specimens_of(page: Page, value: Named) -> Sequence[str]:
         labels = [x for x in above.values if fold(x) not in ("unit", "units", "einheit")]
         if above.line >= value.line or above.unit or len(labels) != len(value.values):
             continue
-        own = {x: c for x, c in zip(labels, value.values, strict=True) if not is_statistic(x)}
+        own = {x: c for x, c in zip(labels, value.values, strict=True) if not statistic(x)}
         stems = {fold(x).rstrip("0123456789") for x in own}
         is_numbered = len(stems) == 1 and all(x[-1].isdigit() for x in own)
         is_listed = is_identity(above.name) and not any(map(is_quantity, own))
@@ -147,7 +139,7 @@ def _without_copies(tables: list[Selection], report: Report) -> list[Selection]:
     kept: list[Selection] = []
     sheet_of: dict[tuple[str, str], str | None] = {}
     for table in tables:
-        sheet, column = table.grid.sheet, table.layout.values[0]
+        sheet, column = table.block.grid.sheet, table.columns[0]
         rows = [(at(cells, 0) or at(cells, 1), at(cells, column)) for _, cells in table.sample]
         if rows and all(sheet_of.get(row, sheet) != sheet for row in rows):
             report(Notice(f"sheet {sheet!r} repeats results of another sheet, and is left out"))

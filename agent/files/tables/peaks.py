@@ -8,18 +8,24 @@ import numpy as np
 
 from agent.errors import UserError
 from agent.files.tables.cells import Stored, at, filled, fold, is_word, number
-from agent.files.tables.options import DEFAULT_COLUMN, NoChoice, Notice, Report, TableOptions
-from agent.files.tables.quantities import is_load, is_result
-from agent.files.tables.selecting.curves import Curve, Piece, join_pieces, pieces_of
-from agent.files.tables.selecting.layout import block_layout
-from agent.files.tables.selecting.results import choose_unit, columns_named
-from agent.files.tables.selecting.selection import Selection, single_row
-from agent.files.tables.splitting.blocks import Block, Page
-from agent.files.tables.splitting.contents import HEAD_ROWS, Contents
-from agent.files.tables.splitting.named import is_position
-from agent.files.tables.splitting.shapes import MIN_ROWS, Series
+from agent.files.tables.columns import Selection, find_roles
+from agent.files.tables.curves import Curve, Piece, join_pieces, pieces_of, without_strays
+from agent.files.tables.decimals import Decimals
+from agent.files.tables.named_values import is_position
+from agent.files.tables.reading_options import (
+    DEFAULT_COLUMN,
+    NoChoice,
+    Notice,
+    Report,
+    TableOptions,
+)
+from agent.files.tables.results import choose_unit, columns_named
+from agent.files.tables.shapes import MIN_ROWS, Series
+from agent.files.tables.specimen_rows import sample_of
+from agent.files.tables.split_file import SplitFile
+from agent.files.tables.structure import HEAD_ROWS, Block
 from agent.files.tables.units import UnitCheck, same_unit
-from agent.files.tables.values import Numbers, refuse_split_numbers
+from agent.files.tables.vocabulary import is_load, is_result
 from agent.intake.numbers import Refused, quote
 
 MAX_EXTREMES = 2  # The rows of a block that only gives a curve's minimum and maximum.
@@ -34,30 +40,28 @@ _NUMBERING = re.compile(r"[ .#-]*\d+$")
 Columns = list[tuple[Block, int]]
 
 
-def select_peaks(
-    contents: Contents, wanted: str | None, unit: str, report: Report
-) -> list[Selection]:
+def select_peaks(file: SplitFile, wanted: str | None, unit: str, report: Report) -> list[Selection]:
     """`unit` is the chart's, which chooses between columns of one name."""
-    wanted = wanted or _only_load(contents, unit, report)
-    columns = [(b, i) for page in contents.pages for b in page.blocks for i in _columns(b, wanted)]
+    wanted = wanted or _only_load(file, unit, report)
+    columns = [(b, i) for page in file.pages() for b in page.blocks for i in _columns(b, wanted)]
     if not columns:
         raise NoChoice(f"no curve has a column named {wanted!r}")
-    curved = _curved(contents, wanted, columns, report)
+    curved = _curved(file, wanted, columns, report)
     unit = choose_unit([block.unit(i) for block, i in curved], wanted, unit, "--column")
     curved = [(b, i) for b, i in curved if not b.unit(i) or same_unit(b.unit(i), unit)]
     selections: list[Selection] = []
     sheet_of: dict[tuple[int, float], str | None] = {}
-    for page in contents.pages:
-        curves = _curves(contents, page, [(b, i) for b, i in curved if b.grid is page.grid], report)
+    for page in file.pages():
+        curves = _curves(file, [(b, i) for b, i in curved if b.grid is page.grid], report)
         others = [(b, i) for b, i in columns if b.grid is page.grid and (b, i) not in curved]
         for block, column in others:
-            _add_extremes(contents, block, column, curves, report)
+            _add_extremes(file, block, column, curves, report)
         for curve in curves:
             sheet, mark = page.grid.sheet, (curve.size, curve.peak)
             if sheet_of.setdefault(mark, sheet) != sheet and curve.size > _MIN_ROWS_FOR_SPIKES:
                 report(Notice(f"sheet {sheet!r} repeats a curve of sheet {sheet_of[mark]!r}"))
             else:
-                selections.append(_peak_row(contents, curve, report))
+                selections.append(_peak_row(file, curve, report))
     return selections
 
 
@@ -72,16 +76,16 @@ def _stem(name: str) -> str:
     return _NUMBERING.sub("", name.replace("_", " ")) or name
 
 
-def _only_load(contents: Contents, unit: str, report: Report) -> str:
+def _only_load(file: SplitFile, unit: str, report: Report) -> str:
     """Choose the column where the file leaves no choice."""
-    blocks = [block for page in contents.pages for block in page.blocks]
+    blocks = [block for page in file.pages() for block in page.blocks]
     if any(columns_named(block, DEFAULT_COLUMN) for block in blocks):
         return DEFAULT_COLUMN
     found = [
         (family_name(block, i) or str(i + 1), block.unit(i))
-        for block in [b for b in blocks if contents.shape(b).curves] or blocks
+        for block in [b for b in blocks if file.shape(b).curves] or blocks
         for i in block.numeric
-        if i in contents.shape(block).peaked or len(block.numeric) == 1
+        if i in file.shape(block).peaked or len(block.numeric) == 1
     ]
     fitting = [pair for pair in found if unit and same_unit(pair[1], unit)]
     loads = {fold(name): name for name, _ in fitting or found}
@@ -111,16 +115,16 @@ def _columns(block: Block, wanted: str) -> list[int]:
     return sorted({i for found in listed for i in found}) if all(listed) else []
 
 
-def _curved(contents: Contents, wanted: str, columns: Columns, report: Report) -> Columns:
+def _curved(file: SplitFile, wanted: str, columns: Columns, report: Report) -> Columns:
     """Keep the columns of curves. A short block under a curve's header is a part of one."""
-    if headers := {b.columns for b, i in columns if contents.shape(b).is_curve(i)}:
+    if headers := {b.columns for b, i in columns if file.shape(b).is_curve(i)}:
         return [(b, i) for b, i in columns if b.columns in headers]
     for block, column in columns:
-        shape = contents.shape(block)
+        shape = file.shape(block)
         has_axis = any(i != column for i in shape.axes)
         if shape.has_labels or len(block.rows) < MIN_ROWS - 1:
             raise NoChoice(f"line {block.line}: {wanted!r} holds results, not a curve")
-        if not (shape.is_smooth(column) or has_axis or contents.options.curves):
+        if not (shape.is_smooth(column) or has_axis or file.options.curves):
             raise NoChoice(
                 f"line {block.line}: {wanted!r} does not look like a curve (if it is one, "
                 "add --curves one)"
@@ -130,7 +134,7 @@ def _curved(contents: Contents, wanted: str, columns: Columns, report: Report) -
     return columns
 
 
-def _curves(contents: Contents, page: Page, columns: Columns, report: Report) -> list[Curve]:
+def _curves(file: SplitFile, columns: Columns, report: Report) -> list[Curve]:
     """Curves side by side are in lanes, and each lane may hold several below one another."""
     lanes: dict[int, list[Piece]] = {}
     for block in dict.fromkeys(block for block, _ in columns):
@@ -140,10 +144,11 @@ def _curves(contents: Contents, page: Page, columns: Columns, report: Report) ->
             report(Notice(f"each of {names} is read as a specimen's curve", block.line))
         _refuse_shifted_rows(block)
         for lane, column in enumerate(own):
-            values = _read(contents, block, column, report)
-            pieces = pieces_of(contents.shape(block), own, column, values, contents.options)
+            values = _read(file, block, column, report)
+            values = without_strays(file.shape(block), values, file.options, report)
+            pieces = pieces_of(file.shape(block), own, column, values, file.options)
             lanes.setdefault(lane, []).extend(pieces)
-    curves = [c for pieces in lanes.values() for c in join_pieces(pieces, contents.options, report)]
+    curves = [c for pieces in lanes.values() for c in join_pieces(pieces, file.options, report)]
     return sorted(curves, key=lambda curve: (curve.pieces[0].block.line, curve.pieces[0].column))
 
 
@@ -160,24 +165,17 @@ def _refuse_shifted_rows(block: Block) -> None:
             )
 
 
-def _read(contents: Contents, block: Block, column: int, report: Report) -> Series:
+def _read(file: SplitFile, block: Block, column: int, report: Report) -> Series:
     """Return the column's numbers, with NaN where a row has none."""
-    options, head = contents.options, block.rows[:HEAD_ROWS]
-    if options.decimal is None:
-        refuse_split_numbers(
-            head, block.names, column, block.grid.delimiter, not filled(block.names)
-        )
-    spread = block.rows[:: len(block.rows) // HEAD_ROWS + 1]
     units = UnitCheck(block.unit(column), None)
-    read = Numbers(spread, [column], block.grid.delimiter, options.decimal, units).read
+    spread = sample_of(block.rows[:: len(block.rows) // HEAD_ROWS + 1], [column])
+    decimals = Decimals(Selection(block, [column], {}, spread), file.options.decimal, units)
 
     def numbers() -> Iterator[float]:
-        for line, cells in block.rows:
+        for (line, cells), is_remark in zip(block.rows, file.shape(block).remarks, strict=True):
             cell = cells[column] if column < len(cells) else ""
             try:
-                # A line such as `Maximum, 285.3` below the curve is not one of its samples.
-                is_remark = column > 0 and 0 in block.numeric and cells[0][:1].isalpha()
-                yield np.nan if is_remark else read(cell, line)[0]
+                yield np.nan if is_remark and column else decimals.read(cell, line)[0]
             except Refused:
                 if is_word(cell) and any(map(number, cells)):
                     report(Notice(f"{quote(cell)} is not a number", line, 1))
@@ -190,21 +188,21 @@ def _read(contents: Contents, block: Block, column: int, report: Report) -> Seri
 
 
 def _add_extremes(
-    contents: Contents, block: Block, column: int, curves: list[Curve], report: Report
+    file: SplitFile, block: Block, column: int, curves: list[Curve], report: Report
 ) -> None:
     """MTS writes a test's minimum and maximum in a small block, as the samples may miss them."""
     fitting = [
         curve
         for curve in curves
         for other in [curve.pieces[0].block]
-        if set(block.columns) <= set(other.columns)
+        if set(map(fold, block.names)) <= {"", *map(fold, other.names)}
         and block.unit(column) == other.unit(curve.pieces[0].column)
     ]
     if not fitting or len(block.rows) > MAX_EXTREMES:
         if len(block.rows) > MAX_EXTREMES and not any(c.pieces[0].block is block for c in curves):
             report(Notice("a table that is not a curve", block.line, len(block.rows)))
         return
-    peak = float(np.nan_to_num(np.abs(_read(contents, block, column, report))).max())
+    peak = float(np.nan_to_num(np.abs(_read(file, block, column, report))).max())
     before = [curve for curve in fitting if curve.line < block.line]
     neighbours = [*before[-1:], *fitting[len(before) :][:1]]
     curve = min(neighbours, key=lambda curve: abs(curve.peak - peak))
@@ -218,20 +216,19 @@ def _find_peak(curve: Curve, options: TableOptions, report: Report) -> tuple[flo
     lines = [line for piece in curve.pieces for line in piece.lines]
     sizes = np.abs(values)
     top = int(sizes.argmax())
+    # The highest load that two neighbours bear out. A fault code may fill several rows.
     rest = sizes[sizes < sizes[top]]
-    is_spike = len(rest) >= _MIN_ROWS_FOR_SPIKES and sizes[top] > _SPIKE_RATIO * rest.max() > 0
-    if is_spike and options.curves is None:
-        raise UserError(
-            f"line {lines[top]}: the extreme, {values[top]:g}, is far beyond all other samples, "
-            "so it may be a spike or a fault code; remove that line, or, if it is a true load, "
-            "give --curves one"
-        )
+    held = np.minimum(rest[1:], rest[:-1]).max(initial=0)
+    is_spike = len(rest) >= _MIN_ROWS_FOR_SPIKES and sizes[top] > _SPIKE_RATIO * held > 0
     is_untared = sizes[0] > _UNTARED * sizes[top] and np.ptp(values) > sizes[top] / 4
-    if is_untared and options.curves is None:
-        raise UserError(
-            f"line {lines[0]}: the curve starts at {values[0]:g}, near its extreme, so its load "
-            "may not have been zeroed; if that extreme is the true load, give --curves one"
-        )
+    if is_spike or is_untared:
+        doubt = "is far beyond the other samples, so it may be a spike or a fault code"
+        doubt = doubt if is_spike else "is near the first sample, which may not have been zeroed"
+        doubt = f"the extreme, {values[top]:g}, {doubt}"
+        if not (options.all_rows or options.curves):
+            advice = "look at that line, and only if it holds a true load, give --all-rows"
+            raise UserError(f"line {lines[top]}: {doubt}; {advice}")
+        report(Notice(doubt, lines[top]))
     loading = values * np.sign(values[:top].sum())
     if not is_spike and loading[top] < 0 and _is_recoil(loading, top):
         report(
@@ -253,18 +250,17 @@ def _is_recoil(loading: Series, top: int) -> bool:
     return bool(is_long and 0 < top - peak <= 2 * MIN_ROWS and loading[peak] > -loading[top] / 2)
 
 
-def _peak_row(contents: Contents, curve: Curve, report: Report) -> Selection:
+def _peak_row(file: SplitFile, curve: Curve, report: Report) -> Selection:
     first = curve.pieces[0]
     block, column = first.block, first.column
-    peak, rising = _find_peak(curve, contents.options, report)
-    options = replace(contents.options, time_column=contents.options.time_column or "")
-    layout, shape = block_layout(block, column, options), contents.shape(block)
+    peak, rising = _find_peak(curve, file.options, report)
+    options = replace(file.options, time_column=file.options.time_column or "")
+    roles, shape = find_roles(block, options, [column]), file.shape(block)
     # The seconds since the test began are not the specimen's time.
     elapsed = [i for i in shape.clocks if shape.column(i)[first.rows[0]] < _FIRST_DATE]
-    roles = {role: first.own_column(i) for role, i in layout.roles.items() if i not in elapsed}
+    roles = {role: first.own_column(i) for role, i in roles.items() if i not in elapsed}
     cells = [""] * max(len(block.names), column + 1)
     for i in roles.values():
         cells[i] = next(filter(None, (at(block.rows[r][1], i) for r in first.rows)), "")
     cells[column] = Stored(repr(peak))
-    layout = replace(layout, roles=roles)
-    return single_row(block.grid, layout, (curve.line, cells), block.unit(column), rising=rising)
+    return Selection(block, [column], roles, [(curve.line, cells)], rising=rising)

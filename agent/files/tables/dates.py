@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from agent.files.tables.options import DateOrder
+from agent.files.tables.reading_options import DateOrder
 from agent.intake.numbers import Refused, quote
 from agent.intake.timestamps import parse_timestamp
 from agent.readings import Reason

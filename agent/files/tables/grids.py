@@ -6,28 +6,32 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
 
 from agent.errors import UserError
-from agent.files.tables.cells import Row, number
+from agent.files.tables.cells import Row, Stored, is_blank, number
+from agent.files.workbooks import Sheet
 
 # On a tie the earlier wins: a comma or a space may also be part of a number.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 
 _SEP_LINE = re.compile(r'\ufeff?"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _MAX_SEP_LINE = 200
+_EXCEL_DIGITS = 15  # All that Excel shows, and saves as CSV; the rest is noise from formulas.
 
 
-class Grid(Protocol):
-    @property
-    def delimiter(self) -> str | None:
-        """None for a sheet, whose cells cannot slip into another column."""
+class SheetGrid:
+    delimiter = None
 
-    @property
-    def sheet(self) -> str | None: ...
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet = sheet.name
+        rows = [(line, list(map(_text, values))) for line, values in sorted(sheet.rows.items())]
+        self._rows = [row for row in rows if not is_blank(row[1])]
+        for _, cells in self._rows:
+            while not cells[-1]:
+                cells.pop()
 
     def rows(self) -> Iterator[Row]:
-        """Read from the start, with the empty rows."""
+        return iter(self._rows)
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class TextGrid:
     sheet: None = None
 
     def rows(self) -> Iterator[Row]:
+        """Read the rows that are not empty, from the start."""
         self.text.seek(0)
         if self.text.read(1) != "\ufeff":
             self.text.seek(0)
@@ -51,7 +56,8 @@ class TextGrid:
                 following = reader.line_num + self.first_line
                 if following > line + 1 and self._swallows_rows(cells):
                     raise _open_quote(line)
-                yield line, cells
+                if not is_blank(cells):
+                    yield line, cells
                 line = following
         except csv.Error:  # A cell has outgrown the module's limit.
             raise _open_quote(line) from None
@@ -62,6 +68,9 @@ class TextGrid:
         return any(len(parts) >= len(cells) and any(map(number, parts)) for parts in inner)
 
 
+Grid = SheetGrid | TextGrid
+
+
 def text_grids(text: io.TextIOWrapper, delimiter: str | None) -> list[Grid]:
     """Return the ways in which the text may be split."""
     text.seek(0)
@@ -69,6 +78,13 @@ def text_grids(text: io.TextIOWrapper, delimiter: str | None) -> list[Grid]:
     if declared and declared[1] != '"':
         return [TextGrid(text, delimiter or declared[1], first_line=2)]
     return [TextGrid(text, mark) for mark in delimiter or DELIMITERS]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        is_exact = value.is_integer() and abs(value) < 2**53
+        return Stored(int(value) if is_exact else f"{value:.{_EXCEL_DIGITS}g}")
+    return Stored(value) if type(value) is int else str(value)
 
 
 def _open_quote(line: int) -> UserError:

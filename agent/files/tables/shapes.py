@@ -11,19 +11,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.files.tables.cells import COUNTER, at, fold, is_statistic, is_word, rough_value
-from agent.files.tables.quantities import (
-    are_extremes,
-    is_axis,
-    is_cycle,
-    is_identity,
-    is_life,
-    is_load,
-    is_result,
-    is_time,
-    is_travel,
-)
-from agent.files.tables.splitting.blocks import Block
+from agent.files.tables import vocabulary as words
+from agent.files.tables.cells import at, fold, is_word, rough_value, stem
+from agent.files.tables.structure import Block
 
 Series = NDArray[np.float64]
 
@@ -70,14 +60,16 @@ class Shape:
         """The column that counts the cycles or hours, if this is a log of fatigue or creep."""
         block = self.block
         names = {i: block.name(i) for i in block.numeric}
-        cycles = [i for i, name in names.items() if is_cycle(name) and not is_time(name)]
+        cycles = [
+            i for i, name in names.items() if words.is_cycle(name) and not words.is_time(name)
+        ]
         hours = [i for i, name in names.items() if {fold(name), block.unit(i)} & _HOURS]
         counters = [i for i in cycles + hours if _is_schedule(self._known(i))]
         if not counters or self.has_labels:
             return []
-        strains = (self._known(i) for i, name in names.items() if is_travel(name))
+        strains = (self._known(i) for i, name in names.items() if words.is_travel(name))
         creeps = any(len(x) > 2 * MIN_ROWS and _advances(np.abs(x)) for x in strains)
-        swings = counters[0] in cycles and are_extremes(list(names.values()))
+        swings = counters[0] in cycles and words.are_extremes(list(names.values()))
         is_loading = any(self.is_load(i) and self._rises(i) for i in names)
         return counters[:1] if swings or (creeps and not is_loading) else []
 
@@ -90,15 +82,17 @@ class Shape:
     def clocks(self) -> list[int]:
         """The columns of running time."""
         block = self.block
-        named = [i for i in block.numeric if is_time(block.name(i), block.unit(i))]
-        return [i for i in named if not is_result(block.name(i)) and _advances(self._known(i))]
+        named = [i for i in block.numeric if words.is_time(block.name(i), block.unit(i))]
+        return [
+            i for i in named if not words.is_result(block.name(i)) and _advances(self._known(i))
+        ]
 
     @cached_property
     def axes(self) -> list[int]:
         """The columns of time, or else of travel, or else any that advance evenly."""
         block = self.block
         steady = [i for i in block.numeric if self._is_steady(i)]
-        travel = [i for i in steady if is_travel(block.name(i))]
+        travel = [i for i in steady if words.is_travel(block.name(i))]
         even = [i for i in steady if _unevenness(np.diff(self._known(i))) < _EVEN]
         return self.clocks or travel or even
 
@@ -111,15 +105,15 @@ class Shape:
             labels = {at(cells, i) for cells in rows}
             if 2 * len(labels) > len(rows) > 1:
                 name = block.name(i)
-                is_code = all(is_word(x) and x.strip(COUNTER + "APM") for x in labels)
-                if is_code or (is_identity(name) and not fold(name).startswith("sample")):
+                is_code = all(is_word(x) and stem(x).strip("APM ") for x in labels)
+                if is_code or (words.is_identity(name) and not fold(name).startswith("sample")):
                     return True
         return False
 
     def is_load(self, column: int) -> bool:
         """Whether the column is named like `Force`, and not like `Maximum force`."""
         name = self.block.name(column)
-        return is_load(name, self.block.unit(column)) and not is_result(name)
+        return words.is_load(name, self.block.unit(column)) and not words.is_result(name)
 
     def is_curve(self, column: int) -> bool:
         if self.life or column in self.curves or (not self.has_labels and self._rises(column)):
@@ -127,12 +121,14 @@ class Shape:
         # The other columns of a curve, but not a short table that stands beside it.
         is_full = 2 * len(self._known(column)) > len(self.block.rows)
         is_test = self._is_sampled_fast or any(map(self.is_load, self.curves))
-        return bool(self.curves) and is_full and is_test and not is_life(self.block.name(column))
+        return (
+            bool(self.curves) and is_full and is_test and not words.is_life(self.block.name(column))
+        )
 
     def may_be_curve(self, column: int) -> bool:
         """Whether a column that is not surely a curve is still much like one."""
         name, values = self.block.name(column), self._known(column)
-        if self.has_labels or is_result(name) or self._is_progress(column):
+        if self.has_labels or words.is_result(name) or self._is_progress(column):
             return False
         if len(values) <= MIN_ROWS or not _varies(values):
             return False
@@ -161,22 +157,28 @@ class Shape:
         if column not in self._columns:
             cells = (c[column] if column < len(c) else "" for _, c in self.block.rows)
             values = np.fromiter(map(rough_value, cells), float, len(self.block.rows))
-            values[self._summaries] = math.nan
-            self._columns[column] = values
+            self._columns[column] = np.where(self.remarks, math.nan, values)
         return self._columns[column]
 
     @cached_property
-    def _summaries(self) -> list[int]:
-        first = self.block.rows[0][1][0]
-        last = list(enumerate(self.block.rows))[-_LABELS_LOOKED_AT:]
-        return [i for i, (_, cells) in last if is_statistic(cells[0]) and cells[0] != first]
+    def remarks(self) -> list[bool]:
+        """Which rows are like `Maximum,285.3`, where the others have a number for a label."""
+        labels = (cells[0] for _, cells in self.block.rows)
+        if 0 in self.block.numeric:
+            return [label[:1].isalpha() for label in labels]
+        return [
+            x != self.block.labels[0] and x.isalpha() and bool(words.statistic(x)) for x in labels
+        ]
 
     def _known(self, column: int) -> Series:
         values = self.column(column)
         return values[~np.isnan(values)]
 
     def _rises(self, column: int) -> bool:
-        """Whether a column looks like a load curve. The less its name says, the more it must."""
+        """Whether a column looks like a load curve.
+
+        A column named Force needs few signs of one. A column with an unknown name needs more.
+        """
         name, values = self.block.name(column), self._known(column)
         if self._is_progress(column):
             return False
@@ -188,7 +190,7 @@ class Shape:
         # Chance gives even steps to a few sorted values, so the limit is lower for fewer.
         is_even = _unevenness(steps) < min(_EVEN, 0.5 - 1.6 / math.sqrt(len(steps)))
         is_long = len(values) > 2 * MIN_ROWS
-        if is_result(name):  # Some machines head a curve's stress `Tensile strength`.
+        if words.is_result(name):  # Some machines head a curve's stress `Tensile strength`.
             is_test = self._is_measured and len(values) >= _SHORT and not _looks_sorted(values)
             return is_test and start < AT_ZERO and _bend(values) > NEAR_ZERO
         if self.is_load(column):
@@ -218,7 +220,12 @@ class Shape:
     def _is_progress(self, column: int) -> bool:
         """Whether the column is a time, a travel or a count, which rises but is no load."""
         name = self.block.name(column)
-        return is_life(name) or is_axis(name) or fold(name) == "cycle" or self._counts(column)
+        return (
+            words.is_life(name)
+            or words.is_axis(name)
+            or fold(name) == "cycle"
+            or self._counts(column)
+        )
 
     def _counts(self, column: int) -> bool:
         steps = np.diff(self._known(column))
@@ -227,7 +234,7 @@ class Shape:
 
     def _is_steady(self, column: int) -> bool:
         values = self._known(column)
-        if self.is_load(column) or is_result(self.block.name(column)) or self._counts(column):
+        if self.is_load(column) or words.is_result(self.block.name(column)) or self._counts(column):
             return False
         moves = len(values) > 1 and (np.diff(values) != 0).mean() >= 0.5
         return bool(moves) and (_advances(values) or _advances(-values))
@@ -253,7 +260,7 @@ class Shape:
         block = self.block
         if any(self._seconds_apart(i) <= _MAX_SECONDS_APART for i in self.clocks):
             return True
-        travel = [i for i in block.numeric if is_travel(block.name(i)) and self._is_steady(i)]
+        travel = [i for i in block.numeric if words.is_travel(block.name(i)) and self._is_steady(i)]
         return any(
             _start(values) < AT_ZERO or _unevenness(np.diff(values)) < _EVEN / 2
             for values in map(self._known, travel)

@@ -2,10 +2,11 @@
 
 import re
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from agent.errors import UserError
-from agent.files.tables.cells import Row, Stored, at, number
+from agent.files.tables.cells import Stored, at, number
+from agent.files.tables.columns import Selection
 from agent.files.tables.units import UnitCheck, unit_in
 from agent.intake.numbers import Decimal, Refused, parse_value, quote
 from agent.readings import Reason
@@ -15,19 +16,14 @@ _LIST = re.compile(r"\d+(,\d+)+")
 _HALFWAY = 1000**0.5  # Between 1.234 and 1234, on a logarithmic scale.
 
 
-class Numbers:
+class Decimals:
     """Reads cells. A cell such as 1,234 is read only when the rest of the table settles it."""
 
-    def __init__(
-        self,
-        sample: list[Row],
-        columns: list[int],
-        delimiter: str | None,
-        given: Decimal,
-        units: UnitCheck,
-        nearby: Sequence[str] = (),
-    ) -> None:
+    def __init__(self, table: Selection, given: Decimal, units: UnitCheck) -> None:
         self._given, self._units = given, units
+        sample, columns, nearby = table.sample, table.columns, table.nearby
+        if given is None and sample and table.block.grid.delimiter and table.block.rows:
+            _refuse_split_numbers(table)
         own = [at(cells, i) for _, cells in sample for i in columns]
         marks = (
             _marks(own) or _marks(cell for _, cells in sample for cell in cells) or _marks(nearby)
@@ -35,7 +31,7 @@ class Numbers:
         self._shown = bool(marks)
         # Semicolons hint at a language in which 1.234 is over a thousand.
         is_split = bool(nearby) or any(len(cells) > 1 for _, cells in sample)
-        if not marks and not (delimiter == ";" and is_split):
+        if not marks and not (table.block.grid.delimiter == ";" and is_split):
             marks = {"."}
         self._mark: Decimal = given or (marks.pop() if len(marks) == 1 else None)
         self._suffixed = 2 * sum(bool((m := number(cell)) and m["unit"]) for cell in own) > len(own)
@@ -70,6 +66,7 @@ class Numbers:
         small = float(digits.replace(",", "."))
         if match[1] == self._mark:
             return self._mark
+        # The other mark groups thousands, if that gives a size like those of the clear values.
         if self._mark and self._shown and (self._typical or 0) > small * _HALFWAY:
             return self._mark
         other = "." if match[1] == "," else ","
@@ -103,24 +100,18 @@ def _clear_size(cell: str) -> float | None:
         return None
 
 
-def refuse_split_numbers(
-    sample: list[Row], names: list[str], column: int, delimiter: str | None, is_bare: bool
-) -> None:
-    """Refuse a table in which 3,70 may be one number or two, in every row.
-
-    `is_bare` says that no header or title stands above the rows.
-    """
-    if not sample or delimiter is None:
-        return
-    line = sample[0][0]
-    rows = [cells for _, cells in sample]
+def _refuse_split_numbers(table: Selection) -> None:
+    """Refuse a table in which 3,70 may be one number or two, in every row."""
+    block, column, line = table.block, table.columns[0], table.sample[0][0]
+    rows = [cells for _, cells in table.sample]
+    is_bare = not (block.has_header or block.heading)
     if is_bare and all(len(c) == 1 and _LIST.fullmatch(c[0]) for c in rows):
         raise UserError(
             f"line {line}: with no header, {quote(rows[0][0])} may be one number or several; "
             "give --decimal for one, or --delimiter ',' and --column or --wide for several"
         )
     pairs = [",".join(cells[column : column + 2]) for cells in rows]
-    too_long = delimiter == "," and all(len(cells) > len(names) for cells in rows)
+    too_long = block.grid.delimiter == "," and all(len(cells) > len(block.names) for cells in rows)
     if too_long and all(map(_LIST.fullmatch, pairs)):
         raise UserError(
             f"line {line}: the rows have more cells than the header, so {quote(pairs[0])} may be "

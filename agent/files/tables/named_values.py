@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from agent.files.tables.cells import Stored, at, filled, fold, is_word, number
-from agent.files.tables.quantities import is_administration, is_quantity
 from agent.files.tables.units import is_unit, name_and_unit, unit_in
+from agent.files.tables.vocabulary import is_administration, is_load_unit, is_quantity
 from agent.intake.numbers import PADDING
 
 # A name, then its value after a colon, an equals sign, a row of dots, or a gap of several spaces.
@@ -60,7 +60,7 @@ def named_values(line: int, cells: list[str], delimiter: str | None) -> list[Nam
         return [_named(line, match["name"], [match[2]])]
     starts = starts or [0]
     pairs = [used[start:end] for start, end in zip(starts, [*starts[1:], len(used)], strict=True)]
-    return [_named(line, name, rest) for name, *rest in pairs if rest]
+    return [_named(line, name, rest) for name, *rest in pairs if rest and not is_load_unit(name)]
 
 
 def find_named(values: list[Named], wanted: str) -> list[Named]:

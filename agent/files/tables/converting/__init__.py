@@ -1,1 +1,0 @@
-"""The chosen rows become readings, each with its stream, time, id, lot and run-out flag."""
