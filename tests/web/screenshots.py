@@ -61,6 +61,7 @@ class Scene:
         )
         plant.feed("tensile-2", {"value": 121, "lot": "B-199", "time": self.now + 60})
         plant.command("acknowledge", "tensile-4", by="ana", note="Lot B-201 is in quarantine")
+        plant.command("pause", "lab-1", by="ana", note="Calibration", **{"for": "8h"})
 
     def large_plant(self):
         falls = dict(zip(range(0, 491, 11), np.linspace(0.5, 0.78, 45), strict=True))
@@ -92,6 +93,7 @@ def main(output):
             stream = f"{home}?chart=fibre&stream=tensile-3&axis=time"
             shoot(page, stream, output / "stream.png", "#probability .main-svg", (1400, 1680))
             shoot(page, f"{home}?lot=B-201", output / "lot.png", ".strip", (1400, 800))
+            shoot(page, f"{home}?view=handover", output / "handover.png", ".entry", whole=True)
             scene.large_plant()
             shoot(page, f"{home}?view=wall", output / "wall.png", ".panel", (1920, 1080))
 

@@ -159,6 +159,7 @@ def test_every_answer_says_when_the_agent_is_not_monitoring(plant, faults, words
     ("faults", "words"),
     [
         ({"damaged": 1}, "verify --repair"),
+        ({"suspect_lots": {("fibre", "gone"): 1}}, "A retired stream still has suspect lots"),
         ({"notification_failures": ("Mail is failing.",)}, "Mail is failing."),
         ({"catching_up": 1}, "behind their readings"),
         ({"broker": BrokerState(limits=("protocol", "subscription_qos"))}, "readings are lost"),

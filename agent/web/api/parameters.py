@@ -78,7 +78,7 @@ class IncidentParameters(Parameters):
         try:
             return Period.parse(self.start, self.to)
         except UserError as error:
-            raise BadRequest(f"from, to: {error}") from None
+            raise BadRequest(f"from, to: {error} (in an address, write + as %2B)") from None
 
 
 class LotParameters(Parameters):

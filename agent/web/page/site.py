@@ -160,6 +160,10 @@ def _script(name: str) -> flask.Response:
 def _notices(agent_status: AgentStatus, now: float) -> list[str]:
     """What is amiss although readings are being charted."""
     notices = {
+        "A retired stream still has suspect lots. The handover lists them.": any(
+            names[0] in agent_status.config.charts and names not in agent_status.statuses
+            for names in agent_status.suspect_lots
+        ),
         "The last reload failed, so the old configuration is in use. See the agent's log.": (
             not agent_status.reload_ok
         ),

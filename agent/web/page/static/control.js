@@ -19,7 +19,7 @@ import {
   upright,
 } from "./plots.js";
 import { ruleName, ruleOf } from "./rules.js";
-import { amount, digitsFor, exactMoment, moment, number, shorten, shortMoment, signedPercent } from "./words.js";
+import { digitsFor, exactMoment, moment, number, shorten, shortMoment, signedPercent } from "./words.js";
 
 /**
  * @typedef {object} Panel
@@ -117,7 +117,7 @@ export function controlFigure(content, { width, height }) {
  * @param {Charted} data
  */
 function levelsSinceChange(data) {
-  const { points, along, narrow, summary } = data;
+  const { points, along, narrow } = data;
   /** @param {number} i */
   const wayAt = (i) => points.shift_age?.[i] > 0 && points.rules[points.subgroup[i]]?.shift;
   /** @param {number} i */
@@ -131,19 +131,12 @@ function levelsSinceChange(data) {
   const toAxis = panelScale(data, PANELS[0]).type === "log" ? Math.log10 : Number;
   return ends.map((i) => {
     const [level, tone] = [points.shifted_percentile[i], wayAt(i) || "deterioration"];
-    const change = level / points.baseline_percentile[i] - 1;
+    const change = signedPercent(level / points.baseline_percentile[i] - 1);
     const x = [along.after(startAt(i)), along.after(points.subgroup[i])];
-    const text = narrow
-      ? signedPercent(change)
-      : `Since the change: ${amount(level, summary.unit, 3)}, ${signedPercent(change)}`;
-    const side = along.isLeft(points.subgroup[i]) ? 0 : 1;
-    const place = {
-      x: x[side],
-      xanchor: side ? "right" : "left",
-      y: toAxis(level),
-      yanchor: change < 0 ? "top" : "bottom",
-      yshift: Math.sign(change) * rem(0.5),
-    };
+    // Beside the line, since the alarm's own points lie on it.
+    const side = along.isLeft(startAt(i)) && along.isLeft(points.subgroup[i]) ? 1 : 0;
+    const place = { x: x[side], xanchor: side ? "left" : "right", y: toAxis(level), bgcolor: colour("card") };
+    const text = narrow ? change : `Level since the change: ${change}`;
     return {
       trace: line(x, [level, level], tone, { width: 3 }, { name: "Since the change", yaxis: "y", opacity: 0.55 }),
       annotation: label(text, tone, place),
@@ -372,7 +365,7 @@ function shiftLayer({ incidents, along, points, narrow, byTime }) {
   /** @param {Incident} incident */
   const from = ({ start }) => along.after(start.subgroup - 1);
   const open = shifts.find(({ ended }) => ended == null);
-  const since = open && (byTime && open.start.time ? shortMoment(open.start.time) : open.start.subgroup);
+  const since = open && (byTime && open.start.time ? shortMoment(open.start.time) : `subgroup ${open.start.subgroup}`);
   return {
     shapes: [
       shifts.map((shift) => band(from(shift), along.after(shift.last_subgroup ?? last), `${tone(shift)}-wash`)),

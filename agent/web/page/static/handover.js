@@ -11,6 +11,8 @@ import { count, minuteOf, shortMoment, timeSpan } from "./words.js";
 
 const HANDOVER_HOURS = [8, 24];
 const HANDOVER_REFRESH_MILLISECONDS = 10000;
+// Of what happened in an incident, so that a night fits on one sheet. The stream's page has the rest.
+const SHOWN_SENTENCES = 2;
 
 /** @param {Query} query @returns {View<Handover>} */
 export function handoverView(query) {
@@ -90,8 +92,9 @@ function section(name, title, { shown, more }, entries, nothing) {
 /** @param {Incident[]} incidents */
 function incidentEntries(incidents) {
   return incidents.map((incident) => {
-    const { id, direction, raised, ended, hold } = incident;
-    const when = ended == null ? `since ${shortMoment(raised)}, still open` : timeSpan(raised, ended);
+    const { id, direction, raised, ended, hold, happened, stands } = incident;
+    const when = ended == null ? `since ${shortMoment(raised)}, still open` : `${timeSpan(raised, ended)}, ended`;
+    const told = happened.slice(0, SHOWN_SENTENCES);
     const named = (hold?.lots ?? []).map(({ lot, status }, i) => [i > 0 && ", ", lotLink(lot), ` (${status})`]);
     return h(
       "div.entry",
@@ -100,7 +103,9 @@ function incidentEntries(incidents) {
       h(
         "div",
         h(`strong.toned.${direction}`, `${STATES[direction][0]} ${incident.headline}. `),
-        prose(incident.happened),
+        prose(told),
+        told.length < happened.length && "[…] ",
+        ended == null && prose(stands.slice(0, 1)),
         named.length > 0 && ["Lots: ", named, hold?.more ? ` and ${hold.more} more` : null, "."],
         incident.answers.map(answerLine),
       ),

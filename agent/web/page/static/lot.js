@@ -139,6 +139,8 @@ function lotCard(entry, width) {
           [
             entry.percentile != null &&
               h("div", term("percentile", xR()), ` is about ${amount(entry.percentile, unit, 3)}`),
+            entry.percentile_lower_bound != null &&
+              h("div", `at least ${amount(entry.percentile_lower_bound, unit, 3)} (95% sure)`),
             entry.below_spec ? `${count(entry.below_spec, "specimen")} below` : null,
           ],
           verdict === "not_met" ? "deterioration" : Boolean(entry.below_spec) && "warning",

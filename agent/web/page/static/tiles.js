@@ -136,6 +136,10 @@ export function streamCallouts({ summary, settings, training_readings: taken }) 
         h("progress", { value: taken, max: needed }),
       ),
     summary.broken && !summary.alarms.some(isBadNews) && callout("warning", "⚠", `${summary.broken}.`),
+    summary.misses_spec &&
+      !summary.resumed &&
+      !summary.alarms.some(isBadNews) &&
+      callout("warning", "⚠", xR(), " is probably below the specification."),
     summary.warnings.map(warn),
     summary.errors > 0 && callout("warning", "⚠", `${count(summary.errors, "subgroup")} could not be charted.`),
   ];
