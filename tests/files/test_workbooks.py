@@ -37,12 +37,12 @@ def test_an_error_in_a_value_is_reported_and_one_in_an_id_loses_nothing():
     assert [notice.line for notice in result.notices if notice.lost] == [4]
 
 
-@pytest.mark.parametrize("place", ["AU1048576", "XFD1048576", "A1048576", "XFD2"])
+@pytest.mark.parametrize("place", ["AU1048576", "XFD1048576", "B1048576", "XFD2"])
 @pytest.mark.parametrize("has_dimension", [True, False])
 @pytest.mark.parametrize("cell", ['t="inlineStr"><is><t>x</t></is>', "><v>7</v>"])
 def test_a_stray_cell_costs_nothing(place, has_dimension, cell):
     def add_cell(xml):
-        row = f'<row r="{place.lstrip("ADFUX")}"><c r="{place}" {cell}</c></row></sheetData>'
+        row = f'<row r="{place.lstrip("ABDFUX")}"><c r="{place}" {cell}</c></row></sheetData>'
         dimension = f'<dimension ref="A1:{place}"/>' * has_dimension
         xml = re.sub(rb"<dimension [^>]*>", dimension.encode(), xml)
         return xml.replace(b"</sheetData>", row.encode())
