@@ -54,7 +54,7 @@ def test_a_degrading_rig_whose_every_text_is_markup(start_agent, peer, viewer):
     assert {("Spec", "y"), ("Threshold", "y2"), ("CL", "y3")} <= control.keys()
     assert control["shift_evidence deterioration", "y2"]["x"][-1] == 21
     assert control["Since the change", "y"]["x"] == [start - 0.5, 21.5]
-    assert f"Shift from about {start}" in viewer.labels("control")
+    assert f"Shift from about subgroup {start}" in viewer.labels("control")
     assert any(text.startswith(f"✎ {NOTE}") for text in viewer.labels("control"))
     expect(page.locator("#control .ytitle")).to_have_text(f"x_R ({UNIT})")
     readings = viewer.traces("readings")
