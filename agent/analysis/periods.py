@@ -1,5 +1,6 @@
 """A period on one stream, judged on its own readings, and on each side of a change."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
