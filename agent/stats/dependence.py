@@ -4,6 +4,9 @@ Parts of one lot, heat or season are alike. So a share ρ of the variance of ln 
 that is forgotten over τ readings. A belief about this is a weight for each pair of ρ and τ.
 """
 
+from math import exp
+from typing import NamedTuple
+
 import numpy as np
 
 from agent.stats.design import Floats
@@ -14,9 +17,12 @@ SHARE = np.append(0, np.repeat(_SHARES, len(_SPANS)))  # ρ; the first is for in
 _SPAN = np.append(1, np.tile(_SPANS, len(_SHARES)))  # τ
 _SPAN_PRIOR = np.array([1, 1, 1, 1, 0.7, 0.3])
 UNKNOWN = np.append(
-    0.3, 0.7 * np.tile(_SPAN_PRIOR / _SPAN_PRIOR.sum(), len(_SHARES)) / len(_SHARES)
+    0.2, 0.8 * np.tile(_SPAN_PRIOR / _SPAN_PRIOR.sum(), len(_SHARES)) / len(_SHARES)
 )
 INDEPENDENT = (SHARE == 0) * 1.0
+# A young run may lie within one heat, which it then cannot show. This much variance is allowed for
+# that. It fades over so many readings.
+_HIDDEN, _YOUNG = 0.3, 120
 
 
 def _lasting(counts: Floats | float) -> Floats:
@@ -51,20 +57,35 @@ def learn(logs: Floats) -> Floats:
     return normalised(np.log(UNKNOWN) - misfit / 2)
 
 
-def variance_of_mean(belief: Floats, counts: Floats) -> Floats:
-    """Return that of so many readings in a row, as a part of the variance of one."""
-    return np.exp(np.interp(np.log(counts), np.log(_BLOCKS), np.log(_OF_MEAN @ belief)))
+def hidden(belief: Floats, readings: float) -> float:
+    """Return the variance of a level that is too slow for a stream of this age to have shown."""
+    return 0.0 if belief is INDEPENDENT else _HIDDEN * exp(-readings / _YOUNG)
 
 
-def widen(belief: Floats, count: float, depth: float, sigma: float) -> Floats:
+class Variances(NamedTuple):
+    """Those of the means of readings in a row, as parts of the variance of one reading."""
+
+    logs: Floats  # For each of `_BLOCKS`
+
+    @classmethod
+    def given(cls, belief: Floats, hidden: float = 0) -> "Variances":
+        return cls(np.log(_OF_MEAN @ belief + hidden))
+
+    def of(self, counts: Floats | float) -> Floats:
+        return np.exp(np.interp(np.log2(counts), np.arange(len(_BLOCKS)), self.logs))
+
+
+def widen(belief: Floats, count: float, age: float, depth: float, sigma: float) -> Floats:
     """Return draws of how far the long-run ln x_R lies from that of `count` readings.
 
     Their level may be unusual. They also miss some of the variance between levels, and know the
-    rest from few levels. That moves x_R in proportion to its `depth` below the median.
+    rest from few levels. That moves x_R in proportion to its `depth` below the median. The
+    belief rests on `age` readings.
     """
     model = belief.cumsum().searchsorted(EVEN[3] * belief.sum())
     unseen = (SHARE * _lasting(count))[model]
     doubt = (SHARE * np.sqrt(2 * _lasting(2 * count) * (1 - _lasting(count))))[model]
     stretch = np.exp(doubt * NORMAL[4] / 2) / np.sqrt(1 - unseen)
-    result: Floats = sigma * stretch * np.sqrt(unseen) * NORMAL[5] - depth * (stretch - 1)
+    level = np.sqrt(unseen + hidden(belief, age)) * NORMAL[5]
+    result: Floats = sigma * stretch * level - depth * (stretch - 1)
     return result

@@ -18,8 +18,9 @@ from agent.stats.judging import Estimate, levels
 _MOST, _LEAST = 1100, 600
 _WIDEST = 100  # Readings that are added at once
 _WINDOW = 50
+_K = 0.5
 # What is learnt of the process is reviewed when the readings have grown by this factor.
-_REVIEW_GROWTH = 4
+_REVIEW_GROWTH = 2
 # The figures are worked out again when the readings behind them have grown by this part, or by this
 # many; and when the mean of the latest few is this many errors off.
 _JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.15, 200, 10, 2.5
@@ -52,10 +53,11 @@ _JUDGED = record(
 class _Process(NamedTuple):
     """The readings that describe a stream's process as it is now."""
 
-    places: regime.Indices  # Among the kept readings
+    places: family.Indices  # Among the kept readings
     latest: Floats  # The signed values at those places
     older: Tally | None
     is_new: bool  # It began with a change, not long ago.
+    steady: Floats  # ln x of all the kept readings, without their changes
 
 
 class Evidence:
@@ -66,6 +68,7 @@ class Evidence:
         ("unit", "<f8"),  # Values are kept as signed multiples of the first, in single precision.
         ("kept", "<i8"),
         ("latest", "<f4", _MOST),
+        ("changed_at", "<i8"),  # Where among them the process was last found to begin, or 0
         ("older_values", "<f4", 2 * GROUPS + 1),
         ("older_counts", "<f4", 2 * GROUPS + 1),
         ("review_at", "<f8"),
@@ -125,7 +128,9 @@ class Evidence:
 
     def forget(self, records: States, counts: Floats) -> None:
         """Take back the latest `counts` readings, which came from a fault that is now repaired."""
+        records["older_counts"][counts > records["kept"]] = 0
         records["kept"] -= np.minimum(counts, records["kept"]).astype(np.intp)
+        records["changed_at"] = 0
         self.retune(records)
 
     def retune(self, records: States) -> None:
@@ -162,25 +167,27 @@ class Evidence:
         if one["kept"] < 2:
             return
         process = self._process(one)
-        belief = self._believed(one) if process.is_new else self._learn_dependence(process)
+        belief = self._learn_dependence(process)
         found = self._estimate(one, process, belief)
         _, bound, probability, share = found.figures(spec_limit)
         judged["figures"], judged["surprise"] = (probability, share, bound), bound
         judged["due"] = one["total"] + min(_JUDGE_GROWTH * found.count, _JUDGE_READINGS)
         logs = levels(process.latest) - log(one["unit"])
-        error = logs.std() * np.sqrt(dependence.variance_of_mean(belief, np.array(_LATEST)))
+        error = logs.std() * np.sqrt(dependence.Variances.given(belief).of(_LATEST))
         judged["usual"] = logs.mean() + _SURPRISING * error * np.array([-1, 1])
 
     def _review(self, one: np.void, process: _Process, calm: bool) -> None:
         """Learn what changes slowly: the step, the lots, the skew, the offsets and a weak tail."""
         one["review_at"] = one["total"] * _REVIEW_GROWTH
         one["step"] = instrument_step(process.latest)
-        if process.is_new and one["learnt"]["readings"]:
-            one["review_at"] = one["total"] + _HELPED - len(process.latest)
-            return
         belief, learnt = self._learn_dependence(process), one["learnt"]
+        learnt["dependence"] = belief
+        if process.is_new and learnt["readings"]:
+            waiting = one["total"] + _HELPED - len(process.latest)
+            one["review_at"] = min(one["review_at"], waiting)
+            return
         found = self._estimate(one, process._replace(is_new=False), belief)
-        learnt["readings"], learnt["dependence"] = one["total"], belief
+        learnt["readings"] = one["total"]
         scatter = found.posterior.scatter(_DOUBT)
         learnt["skews"] = np.pad(scatter.skews, (0, len(family.SKEWS) - len(scatter.skews)))
         learnt["log_sigma"] = np.resize(scatter.log_sigma, len(family.SKEWS))
@@ -233,37 +240,37 @@ class Evidence:
                 older.counts, (0, len(one["older_counts"]) - len(older.counts))
             )
         one["latest"][:_LEAST] = one["latest"][one["kept"] - _LEAST : one["kept"]]
+        one["changed_at"] = max(one["changed_at"] - (one["kept"] - _LEAST), 0)
         one["kept"] = _LEAST
 
     def _process(self, one: np.void) -> _Process:
-        values, belief = (
-            one["latest"][: one["kept"]].astype(float) * one["unit"],
-            self._believed(one),
-        )
+        values, belief = one["latest"][: one["kept"]].astype(float) * one["unit"], self._believed(one)
         logs = levels(values)
-        places, changed = regime.current(logs, belief)
+        variances = dependence.Variances.given(belief, _K * dependence.hidden(belief, one["learnt"]["readings"]))
+        places, one["changed_at"], steady = regime.current(logs, variances, one["changed_at"])
+        changed = one["changed_at"] > 0
         held, older = one["older_counts"] > 0, None
         if held.any() and not changed:
             older = Tally(
                 one["older_values"][held].astype(float) * one["unit"],
                 one["older_counts"][held].astype(float),
             )
-            if not regime.continues(logs[places], belief, levels(older.values), older.counts):
+            if not regime.continues(logs[places], variances, levels(older.values), older.counts):
                 older = None
-        return _Process(places, values[places], older, changed and len(places) < _HELPED)
+        return _Process(places, values[places], older, changed and len(places) < _HELPED, steady)
 
     def _estimate(self, one: np.void, process: _Process, belief: Floats) -> Estimate:
         prior, learnt = family.UNKNOWN, one["learnt"]
         if process.is_new and learnt["readings"]:
             # A short run shows little of the scatter between lots.
-            count = np.array(len(process.latest))
-            seen = (1 - dependence.variance_of_mean(belief, count)) / (1 - 1 / count)
+            count = len(process.latest)
+            seen = (1 - dependence.Variances.given(belief).of(count)) / (1 - 1 / count)
             prior = judging.hedged(
                 family.Scatter(learnt["skews"], learnt["log_sigma"] + log(seen) / 2, _DOUBT)
             )
         step = one["step"] if learnt["readings"] else instrument_step(process.latest)
         readings = cells(_joined(process.latest, process.older), step, self._design.inspected_every)
-        return Estimate(readings, self._design, prior, belief)
+        return Estimate(readings, self._design, prior, belief, one["total"])
 
     def _believed(self, one: np.void) -> Floats:
         if self._design.variation == "none":
@@ -274,7 +281,7 @@ class Evidence:
     def _learn_dependence(self, process: _Process) -> Floats:
         if self._design.variation == "none":
             return dependence.INDEPENDENT
-        return dependence.learn(levels(process.latest))
+        return dependence.learn(process.steady)
 
 
 def _joined(values: Floats, older: Tally | None) -> Tally:

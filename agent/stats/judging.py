@@ -26,7 +26,7 @@ _REFUTES = 2.5
 # So does this `excess` of low readings.
 _TOO_MANY = 3.5
 # Where the Weibull does not fit, the lowest readings decide alone from this many readings on.
-_TAIL_DECIDES = 500
+_TAIL_DECIDES = 1200
 # The tail holds at least this many different values. So many failures below a limit are counted.
 _TAIL_VALUES, _COUNTED = 4, 10
 # R is far beyond the readings if fewer than this many of them are expected below x_R.
@@ -84,7 +84,10 @@ class Judgement(NamedTuple):
 class Estimate:
     """The distribution of some cells, and draws of its ln x_R in the long run."""
 
-    def __init__(self, readings: Cells, design: Design, prior: Scatter, belief: Floats) -> None:
+    def __init__(
+        self, readings: Cells, design: Design, prior: Scatter, belief: Floats, age: float = 0
+    ) -> None:
+        """`belief` is about the lots. It may rest on more readings than these: on `age`."""
         self.cells, self.count = readings, float(readings.counts.sum())
         self._share, failures = 1 - design.reliability, readings.failures.sum()
         free = design.distribution == "auto" and design.method != "paper"
@@ -100,12 +103,15 @@ class Estimate:
             self._follow_tail()
 
         self.log_percentiles = self._own
-        if belief[0] < 1:
+        if belief is not dependence.INDEPENDENT:
             depth = middle(self.body.log_quantile(0.5)) - middle(self._own)
             sigma = exp(
                 (family.normalised(self.posterior.log_weight) * self.posterior.log_sigma).sum()
             )
-            self.log_percentiles = self._own + dependence.widen(belief, self.count, depth, sigma)
+            age = max(age, self.count)
+            self.log_percentiles = self._own + dependence.widen(
+                belief, self.count, age, depth, sigma
+            )
 
     def figures(self, spec_limit: float | None) -> tuple[float, float, float, float]:
         """Return the first four figures of a `Judgement`."""

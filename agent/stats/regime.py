@@ -8,28 +8,33 @@ This is worked out afresh each time, so a change that proves to be ordinary is t
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agent.stats import dependence
 from agent.stats.design import Floats
-
-Indices = NDArray[np.intp]
+from agent.stats.family import Indices
 
 # How many standard errors a stretch must differ by. To miss a fall is the worst mistake. The next
 # worst is to judge by a good stretch alone, or without a bad one.
-_FALL, _GAIN, _PASSING, _OLDER = 3.3, 5.0, 5.0, 3.5
-# A stretch has ended only if the readings after it differ from it by this many.
-_ENDED = 4.0
+_FALL, _GAIN, _PASSING, _OLDER = 3.8, 5.0, 4.5, 3.5
+# A change that was found before stands down to this many, so that the figures do not flap.
+_STANDS = 2.0
+# A fault has ended only if the readings after it differ from it by this many.
+_ENDED = 4.5
+# The fewest readings that show a fall, and a gain or a recovery
+_SHORTEST, _SHORTEST_GAIN = 5, 15
+_MOST_CHANGES = 6
 # Besides the level, the readings in this lowest share are compared: weak parts hardly move a mean.
 _LOW_SHARE = 0.04
-_SHORTEST, _MOST_CHANGES = 5, 6
+# A reading so many standard deviations down, and weaker than so many on each side, stands alone.
+_LONE, _NEIGHBOURS = 2.0, 4
 # Passing faults are first sought between these places, as parts of the series.
 _STARTS, _ENDS = np.array(np.triu_indices(32, 1)) / 32 + 1 / 64
 
 
 class Regime(NamedTuple):
     kept: Indices
-    changed: bool  # Earlier readings came from another process.
+    start: int  # Readings before this one came from another process.
+    steady: Floats  # The whole series without its changes, from which the lots can be learnt
 
 
 class _Totals(NamedTuple):
@@ -41,8 +46,8 @@ class _Totals(NamedTuple):
 
 
 class _Series:
-    def __init__(self, logs: Floats, belief: Floats) -> None:
-        self.size, self._belief, self._mean = len(logs), belief, logs.mean()
+    def __init__(self, logs: Floats, variances: dependence.Variances) -> None:
+        self.size, self._variances, self._mean = len(logs), variances, logs.mean()
         lows = int(_LOW_SHARE * self.size)
         self._mark = np.partition(logs, lows)[lows]
         self._sums = np.zeros((3, self.size + 1))
@@ -55,12 +60,15 @@ class _Series:
         return self._compare(stretch, self._sums[:, -1:] - stretch)
 
     def has_ended(self, start: int, end: int) -> bool:
-        after = self._between(end, self.size)
-        return bool(abs(self._compare(self._between(start, end), after, within=start)[0]) > _ENDED)
+        """Whether the readings after a stretch differ from it, and are more like those before."""
+        before, after = self._between(0, start), self._between(end, self.size)
+        stretch = self._between(start, end)
+        away, back = (abs(self._compare(each, after)[0]) for each in (stretch, before))
+        return bool(away > max(_ENDED, 2 * back))
 
     def differs_from(self, logs: Floats, counts: Floats) -> bool:
         other = (self._terms(logs) @ counts)[:, None]
-        return bool(abs(self._compare(self._sums[:, -1:], other, 0)[0]) > _OLDER)
+        return bool(abs(self._compare(self._sums[:, -1:], other, inside=False)[0]) > _OLDER)
 
     def _terms(self, logs: Floats) -> Floats:
         return np.array([np.ones(len(logs)), logs - self._mean, logs < self._mark])
@@ -68,57 +76,83 @@ class _Series:
     def _between(self, starts: Indices | int, ends: Indices | int) -> Floats:
         return self._sums[:, np.atleast_1d(ends)] - self._sums[:, np.atleast_1d(starts)]
 
-    def _compare(self, first: Floats, second: Floats, within: int | None = None) -> Floats:
+    def _compare(self, first: Floats, second: Floats, inside: bool = True) -> Floats:
         one, other = _Totals(*first), _Totals(*second)
         level = other.level / other.readings - one.level / one.readings
-        explained = one.level**2 / one.readings + (within is None) * other.level**2 / other.readings
+        explained = inside * (one.level**2 / one.readings + other.level**2 / other.readings)
         level /= np.sqrt(np.maximum(self._squares - explained, 1e-18) / self.size)
         # The root of a count has a standard deviation of a half (Anscombe).
         lows = 2 * (
             np.sqrt((one.lows + 3 / 8) / one.readings)
             - np.sqrt((other.lows + 3 / 8) / other.readings)
         )
-        variances = dependence.variance_of_mean(
-            self._belief, np.array([one.readings, other.readings])
-        )
-        return np.where(abs(level) > abs(lows), level, lows) / np.sqrt(variances.sum(axis=0))
+        error = np.sqrt(self._variances.of(one.readings) + self._variances.of(other.readings))
+        return np.where(abs(level) > abs(lows), level, lows) / error
 
 
-def current(logs: Floats, belief: Floats) -> Regime:
-    """Find the regime in a series of ln x, given what is believed of its lots."""
-    kept, changed = np.arange(len(logs)), False
+def current(logs: Floats, variances: dependence.Variances, known: int) -> Regime:
+    """Find the regime in a series of ln x. It last began at `known`, or 0 without a change."""
+    logs = _without_lone(logs)
+    kept, start, steady = np.arange(len(logs)), 0, np.empty(len(logs))
     for _ in range(_MOST_CHANGES):
         if len(kept) < 4 * _SHORTEST:
             break
-        series = _Series(logs[kept], belief)
-        starts = np.arange(_SHORTEST, series.size - _SHORTEST + 1)
-        falls = series.falls(starts, series.size)
-        best = int(np.maximum(falls / _FALL, -falls / _GAIN).argmax())
-        lasting = falls[best] > _FALL or falls[best] < -_GAIN
-        if passing := _passing_fault(series, max(_PASSING, abs(falls[best]) * lasting)):
-            kept = np.delete(kept, slice(*passing))
-        elif lasting:
-            kept, changed = kept[starts[best] :], True
+        series = _Series(logs[kept], variances)
+        change, size = _lasting_change(series, int(kept.searchsorted(known)))
+        if passing := _passing_fault(series, max(_PASSING, size)):
+            left, kept = kept[slice(*passing)], np.delete(kept, slice(*passing))
+        elif change:
+            left, kept, start = kept[:change], kept[change:], int(kept[change])
         else:
             break
-    return Regime(kept, changed)
+        steady[left] = logs[left] - logs[left].mean()
+    steady[kept] = logs[kept] - logs[kept].mean()
+    return Regime(kept, start, steady)
 
 
-def continues(logs: Floats, belief: Floats, older_logs: Floats, older_counts: Floats) -> bool:
+def continues(
+    logs: Floats, variances: dependence.Variances, older_logs: Floats, older_counts: Floats
+) -> bool:
     """Whether a series is of the same process as a tally of older readings."""
-    return not _Series(logs, belief).differs_from(older_logs, older_counts)
+    return not _Series(logs, variances).differs_from(older_logs, older_counts)
+
+
+def _without_lone(logs: Floats) -> Floats:
+    """Raise a very weak reading as far as its weakest neighbour: one specimen is no change."""
+    mark = logs.mean() - _LONE * logs.std()
+    low = np.flatnonzero(logs < mark)
+    around = np.delete(np.arange(2 * _NEIGHBOURS + 1), _NEIGHBOURS)
+    edge = np.full(_NEIGHBOURS, mark)
+    neighbours = np.concatenate([edge, logs, edge])[low[:, None] + around]
+    raised = logs.copy()
+    raised[low] = np.maximum(logs[low], neighbours.min(axis=1, initial=mark))
+    return raised
+
+
+def _lasting_change(series: _Series, known: int) -> tuple[int, float]:
+    """Return where the plainest one begins and by how many errors it differs, or zeros."""
+    starts = np.arange(_SHORTEST, series.size - _SHORTEST + 1)
+    falls = series.falls(starts, series.size)
+    gains = -falls * (series.size - starts >= _SHORTEST_GAIN)
+    plainness = np.maximum(falls / _FALL, gains / _GAIN)
+    best = int(plainness.argmax())
+    if plainness[best] > 1:
+        return int(starts[best]), abs(falls[best])
+    if (falls[starts == known] > _STANDS).any():
+        return known, falls[known - _SHORTEST]
+    return 0, 0.0
 
 
 def _passing_fault(series: _Series, least: float) -> tuple[int, int] | None:
     """Return the start and the end of the plainest one, if it is at least so many errors off."""
-    last = series.size - _SHORTEST
-    starts, ends = (_STARTS * last).astype(np.intp), (_ENDS * last).astype(np.intp)
+    last = series.size - _SHORTEST_GAIN
+    starts, ends = 1 + (_STARTS * last).astype(np.intp), (_ENDS * last).astype(np.intp)
     starts, ends = starts[ends - starts >= _SHORTEST], ends[ends - starts >= _SHORTEST]
     sizes = abs(series.falls(starts, ends))
-    if sizes.max() < _PASSING / 2:
+    if sizes.max(initial=0) < _PASSING / 2:
         return None
     end = int(ends[sizes.argmax()])
-    start = int(abs(series.falls(np.arange(end - _SHORTEST + 1), end)).argmax())
+    start = 1 + int(abs(series.falls(np.arange(1, end - _SHORTEST + 1), end)).argmax())
     sizes = abs(series.falls(start, np.arange(start + _SHORTEST, last + 1)))
     end = start + _SHORTEST + int(sizes.argmax())
     return (start, end) if sizes.max() > least and series.has_ended(start, end) else None
