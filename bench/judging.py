@@ -111,7 +111,9 @@ def falls(kind, count, random) -> Iterator[Figure]:
     raised = np.maximum.accumulate(trace["spec"], axis=1)
     delay = np.median((~raised).sum(axis=1) + 1)
     yield Figure("A 2 sd fall: median subgroups to `spec`", delay, most=5, form=".0f")
-    yield Figure("It clears during the fall", (raised & ~trace["spec"]).any(axis=1).mean(), most=0.02)
+    yield Figure(
+        "It clears during the fall", (raised & ~trace["spec"]).any(axis=1).mean(), most=0.02
+    )
     leaps = raised & (trace["plotted"] > trace["baseline"])
     yield Figure("x_R is then ever above the baseline", leaps.any(axis=1).mean())
 

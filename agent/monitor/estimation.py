@@ -39,6 +39,15 @@ def chart_subgroups(due: Sequence[tuple[ChartState, Subgroup]]) -> dict[int, Exc
     return faults
 
 
+def count_unmeasured(model: Model, settings: Settings, value: float) -> None:
+    """Count a result such as 0 or `<50` in the figures, from the next subgroup on."""
+    if model.estimates.record:
+        method = _method(settings.design, _prior(model))
+        states = _unpack(method, [model.estimates])
+        method.add_unmeasured(states, value)
+        model.estimates = model.estimates._replace(record=states.tobytes())
+
+
 def go_back(model: Model, settings: Settings) -> None:
     """Return to the last in-control point, without the readings from before the repair."""
     estimates = model.estimates

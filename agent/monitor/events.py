@@ -20,7 +20,14 @@ ALARM_EVENTS = ("raised", "cleared", "acknowledged")
 
 _ALWAYS_SENT = ("percentile", "percentile_lcl", "percentile_ucl", "shape", "shape_lcl", "shape_ucl")
 _NOT_FIGURES = ("training", "signals", "shift_age")
-_SENT_UNLESS_ZERO = ("shift_readings", "absorbed", "weak_tail", "tail_count", "tail_readings")
+_SENT_UNLESS_ZERO = (
+    "shift_readings",
+    "absorbed",
+    "weak_tail",
+    "tail_count",
+    "tail_readings",
+    "step",
+)
 
 
 @dataclass(frozen=True)

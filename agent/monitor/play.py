@@ -74,6 +74,7 @@ def _walk(state: ChartState, entries: Iterable[Entry]) -> Iterator[Step]:
             yield from _take_readings(state, entry)
         elif isinstance(entry, journal.Unmeasured):
             yield from specimens.judge(state, entry.specimen, measured=False)
+            estimation.count_unmeasured(state.model, state.settings, entry.specimen.reading.value)
         elif isinstance(entry, journal.Revised):
             yield from specimens.revise(state, entry)
             yield Applied(entry, state.settings)

@@ -1,5 +1,6 @@
 """A stream's chart: all that follows from its journal, and so can be worked out again."""
 
+import math
 from array import array
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -10,8 +11,10 @@ from agent.monitor.journal import Specimen
 from agent.monitor.rules import RULE_BITS, WEAK_SPECIMEN
 from agent.monitor.settings import Settings
 from agent.monitor.stuck import Repeats
-from agent.stats.design import Capability, Point, Prior
+from agent.stats.design import Capability, Design, Point, Prior
 from agent.stats.diagnostics import WEAK_TAIL, Finding
+from agent.stats.judging import cautions
+from agent.stats.recent import WINDOW_READINGS
 
 REMEMBERED_LOTS = 10
 REMEMBERED_TIMES = 64
@@ -161,10 +164,12 @@ class ChartState:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The standing warnings."""
-        estimates = self.model.estimates
-        if not estimates.point.weak_tail:
-            return estimates.findings
-        return (*estimates.findings, _weak_tail(estimates.point, self.settings.unit))
+        point, design, findings = self.point, self.settings.design, self.model.estimates.findings
+        if point.weak_tail:
+            findings += (_weak_tail(point, self.settings.unit),)
+        if self.trained and design.method != "paper":
+            findings += _cautions(point, design, self.model.timeline.count)
+        return findings
 
     @property
     def rules(self) -> int:
@@ -182,6 +187,16 @@ class ChartState:
     def plotted(self) -> Plotted:
         estimates = self.model.estimates
         return Plotted(self.subgroup, estimates.point, estimates.capability, self.rules)
+
+
+def _cautions(point: Point, design: Design, readings: int) -> tuple[Finding, ...]:
+    # A Weibull's standard deviation is near its scale over its shape, for a shape of 1 or more.
+    shape, percentile = point.baseline_shape, point.baseline_percentile
+    log_scale = -math.log(-math.log(design.reliability)) / shape - point.correction
+    deviation = percentile * math.exp(min(log_scale, 700)) / shape
+    # A short Phase I is soon outgrown, so it is no reason for a warning.
+    readings = max(readings, WINDOW_READINGS)
+    return tuple(cautions(design, readings, point.step, percentile, deviation))
 
 
 def _weak_tail(point: Point, unit: str) -> Finding:

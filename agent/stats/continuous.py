@@ -72,6 +72,9 @@ class Continuous:
         lots = np.zeros(values.shape, np.int64) if lots is None else lots
         return by_blocks(self._update, self._rows, states, values, censored, lots)
 
+    def add_unmeasured(self, states: States, value: float) -> None:
+        self._evidence.add_unmeasured(states["evidence"], value)
+
     def retune(self, states: States, old: Design) -> Points:
         change = recursion.hazard_change(old, self.design)
         for _, part in some_rows(states, states["subgroups"] > 0):

@@ -136,6 +136,9 @@ class Method(Protocol):
     ) -> Points:
         """Add one subgroup, a row of `values`, to each record in place."""
 
+    def add_unmeasured(self, states: States, value: float) -> None:
+        """Let `judge` count a failure that is not charted: one at 0, or one below `value`."""
+
     def retune(self, states: States, old: Design) -> Points:
         """Convert records in place from `old`, and return their points with the same signals.
 
@@ -155,4 +158,4 @@ class Method(Protocol):
         """
 
     def judge(self, states: States, spec_limit: float) -> Floats:
-        """Return a row of `Capability`'s figures for each record's plotted estimate."""
+        """Return a row of `Capability`'s figures for each record's present process."""

@@ -16,13 +16,16 @@ from agent.stats.changepoint import find_change
 from agent.stats.design import Design, Flags, Floats, Lots, Prior
 from agent.stats.fit import adjusted_ranks, fit_logs, fit_weibull
 
-KINDS = FEW_FAILURES, OUTLIER, SHIFT, POOR_FIT, PRIOR, WEAK_TAIL = (
+KINDS = FEW_FAILURES, OUTLIER, SHIFT, POOR_FIT, PRIOR, WEAK_TAIL, COARSE_STEP, FAR_TAIL = (
     "few_failures",
     "outlier",
     "shift",
     "poor_fit",
     "prior",
-    "weak_tail",  # Not from Phase I: see `agent.stats.evidence`.
+    # These are not from Phase I alone: see `agent.stats.evidence` and `judging.cautions`.
+    "weak_tail",
+    "coarse_step",
+    "far_tail",
 )
 
 MIN_FAILURES = 10

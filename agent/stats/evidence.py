@@ -18,9 +18,9 @@ from agent.stats.judging import Estimate, levels
 _MOST, _LEAST = 1100, 600
 _WIDEST = 100  # Readings that are added at once
 _WINDOW = 50
-_K = 0.5
 # What is learnt of the process is reviewed when the readings have grown by this factor.
-_REVIEW_GROWTH = 2
+# During an alarm it is also reviewed after so many readings, as the offsets wait for its end.
+_REVIEW_GROWTH, _RETRY = 2, 200
 # The figures are worked out again when the readings behind them have grown by this part, or by this
 # many; and when the mean of the latest few is this many errors off.
 _JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.15, 200, 10, 2.5
@@ -92,17 +92,10 @@ class Evidence:
         """Add a row of readings to each record. The offsets move only where the chart is `calm`."""
         width = values.shape[1]
         if width > _WIDEST:
-            for at in range(0, width, _WIDEST):
-                self.add(
-                    records, values[:, at : at + _WIDEST], censored[:, at : at + _WIDEST], calm
-                )
+            for part in (np.s_[:, at : at + _WIDEST] for at in range(0, width, _WIDEST)):
+                self.add(records, values[part], censored[part], calm)
             return
-        kept, total, unit, tail = (
-            records["kept"],
-            records["total"],
-            records["unit"],
-            records["tail"],
-        )
+        kept, total, unit = records["kept"], records["total"], records["unit"]
         if not unit.all():
             new = unit == 0
             unit[new], records["review_at"][new] = values[new].max(axis=1), self._first_review
@@ -115,8 +108,8 @@ class Evidence:
         kept += width
         total += width
 
-        failures = np.where(censored, np.inf, values)
-        weakest, judged = failures.min(axis=1), records["judged"]
+        failures = np.where(censored, np.inf, self._at_most(values, records["step"][:, None]))
+        weakest, judged, tail = failures.min(axis=1), records["judged"], records["tail"]
         judged["due"][weakest < judged["surprise"]] = 0
         due = (total >= records["review_at"]) | (weakest < tail["mark"]) & calm
         if np.count_nonzero(warned := tail["readings"] > 0):
@@ -125,6 +118,14 @@ class Evidence:
             due &= ~warned | (total >= records["review_at"])
         for row in due.nonzero()[0]:
             self._review(records[row], self._process(records[row]), calm[row])
+
+    def add_unmeasured(self, records: States, value: float) -> None:
+        """Add a result such as 0 or `<50`, which is not charted but is a failure all the same."""
+        for row, one in enumerate(records):
+            # A sensor that sends nothing but 0 must not push every measured reading out.
+            if one["latest"][: one["kept"]][-_WIDEST:].any():
+                no = np.zeros((1, 1), bool)
+                self.add(records[row : row + 1], np.array([[value]]), no, no[0])
 
     def forget(self, records: States, counts: Floats) -> None:
         """Take back the latest `counts` readings, which came from a fault that is now repaired."""
@@ -136,8 +137,9 @@ class Evidence:
     def retune(self, records: States) -> None:
         """Work everything out again, as after a change of the design."""
         records["judged"]["spec_limit"] = 0
-        for row in ((records["kept"] > 0) & (records["total"] >= self._first_review)).nonzero()[0]:
-            self._review(records[row], self._process(records[row]), True)
+        for row in (records["total"] >= self._first_review).nonzero()[0]:
+            if _has_readings(records[row]):
+                self._review(records[row], self._process(records[row]), True)
 
     def describe(self, records: States, points: Points) -> None:
         """Set the points' `step`, and what they say of a weak tail."""
@@ -164,7 +166,7 @@ class Evidence:
     def _judge(self, one: np.void, spec_limit: float) -> None:
         judged = one["judged"]
         judged["spec_limit"], judged["figures"], judged["due"] = spec_limit, np.nan, 0
-        if one["kept"] < 2:
+        if not _has_readings(one):
             return
         process = self._process(one)
         belief = self._learn_dependence(process)
@@ -178,7 +180,9 @@ class Evidence:
 
     def _review(self, one: np.void, process: _Process, calm: bool) -> None:
         """Learn what changes slowly: the step, the lots, the skew, the offsets and a weak tail."""
-        one["review_at"] = one["total"] * _REVIEW_GROWTH
+        one["review_at"] = min(
+            one["total"] * _REVIEW_GROWTH, np.inf if calm else one["total"] + _RETRY
+        )
         one["step"] = instrument_step(process.latest)
         belief, learnt = self._learn_dependence(process), one["learnt"]
         learnt["dependence"] = belief
@@ -200,7 +204,8 @@ class Evidence:
         shape = np.array([1.28 * np.exp(-scatter.log_sigma[0])])
         reliability, count = self._design.reliability, np.array([len(logs)])
         (whole,), log_shape = window.estimate(logs[None], censored[None], count, shape, reliability)
-        self._test_tail(one["tail"], process.latest, whole, float(np.exp(log_shape[0])))
+        failures = np.where(censored, np.inf, self._at_most(process.latest, one["step"]))
+        self._test_tail(one["tail"], failures, whole, float(np.exp(log_shape[0])))
         percentile = found.figures(None)[0]
         if calm and percentile > 0:
             width = min(max(_WINDOW, self._design.subgroup_size), len(logs))
@@ -213,20 +218,26 @@ class Evidence:
             one["window_offset"] = log(percentile) - np.median(plotted)
 
     def _test_tail(
-        self, tail: np.void, latest: Floats, log_percentile: float, shape: float
+        self, tail: np.void, failures: Floats, log_percentile: float, shape: float
     ) -> None:
         hazards = np.log1p(-_TESTED_SHARES) / log(self._design.reliability)
         marks = np.exp(np.minimum(log_percentile + np.log(hazards) / shape, 700))
-        counts = ((latest >= 0) & (latest < marks[:, None])).sum(axis=1)
-        expected = len(latest) * _TESTED_SHARES
+        counts = (failures < marks[:, None]).sum(axis=1)
+        expected = len(failures) * _TESTED_SHARES
         plain = (counts > _LEAST_RATIO * expected) & (counts >= _LEAST_COUNT)
         ratios = judging.excess(counts, expected) * plain
         best = ratios.argmax()
         if ratios[best] > (_ENDS if tail["readings"] else _BEGINS):
             tail["mark"], tail["share"] = marks[best], _TESTED_SHARES[best]
-            tail["count"], tail["readings"] = counts[best], len(latest)
+            tail["count"], tail["readings"] = counts[best], len(failures)
         else:
             tail["mark"], tail["count"], tail["readings"] = marks[-1], 0, 0
+
+    def _at_most(self, values: Floats, step: Floats) -> Floats:
+        """Return the most that failures can have been before they were rounded."""
+        if every := self._design.inspected_every:
+            return np.maximum(values, every)
+        return np.maximum(values + step / 2, step)
 
     def _make_room(self, one: np.void, calm: bool) -> None:
         """Move the earlier readings into the tally, if they describe the present process."""
@@ -244,9 +255,12 @@ class Evidence:
         one["kept"] = _LEAST
 
     def _process(self, one: np.void) -> _Process:
-        values, belief = one["latest"][: one["kept"]].astype(float) * one["unit"], self._believed(one)
-        logs = levels(values)
-        variances = dependence.Variances.given(belief, _K * dependence.hidden(belief, one["learnt"]["readings"]))
+        # Zeros count once a measured reading follows, so that the process always holds one.
+        values = np.trim_zeros(one["latest"][: one["kept"]], "b").astype(float) * one["unit"]
+        logs, belief = levels(values), self._believed(one)
+        hidden = dependence.hidden(belief, one["learnt"]["readings"])
+        # Two stretches are compared, and each gets half of it.
+        variances = dependence.Variances.given(belief, hidden / 2)
         places, one["changed_at"], steady = regime.current(logs, variances, one["changed_at"])
         changed = one["changed_at"] > 0
         held, older = one["older_counts"] > 0, None
@@ -282,6 +296,10 @@ class Evidence:
         if self._design.variation == "none":
             return dependence.INDEPENDENT
         return dependence.learn(process.steady)
+
+
+def _has_readings(one: np.void) -> bool:
+    return np.count_nonzero(one["latest"][: one["kept"]]) > 1
 
 
 def _joined(values: Floats, older: Tally | None) -> Tally:

@@ -4,7 +4,7 @@ The fit is the Weibull while the readings agree with it. Otherwise it is a skewe
 `family`, and with more readings a Weibull through the lowest ones alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from math import exp, log, nan, sqrt
 from typing import Literal, NamedTuple
 
@@ -15,6 +15,7 @@ from agent.stats import dependence, family
 from agent.stats.capability import BOUND_CONFIDENCE
 from agent.stats.cells import Cells, Steps, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Lots
+from agent.stats.diagnostics import COARSE_STEP, FAR_TAIL, Finding
 from agent.stats.family import Draws, Scatter
 
 Fit = Literal["weibull", "skewed", "tail"]
@@ -240,6 +241,25 @@ def scatter_within_lots(sample: Sample, design: Design) -> UsualLot | None:
     return UsualLot(scatter, step, sum(map(len, useful)))
 
 
+def cautions(
+    design: Design, readings: float, step: float, percentile: float, deviation: float
+) -> Iterator[Finding]:
+    """Say where x_R rests on the fitted curve, as the readings cannot show it."""
+    if step > min(deviation, percentile):
+        yield Finding(
+            COARSE_STEP,
+            f"The readings come in steps of {step:.4g}, which is too coarse to show x_R. "
+            "The figures rest on the fitted curve; measure or inspect more finely.",
+        )
+    share = 1 - design.reliability
+    if readings * share < _FAR_BEYOND:
+        yield Finding(
+            FAR_TAIL,
+            f"x_R is about 1 part in {1 / share:,.0f}, far beyond what {readings:,.0f} readings "
+            "can show. The figures assume that the fitted curve holds so far out.",
+        )
+
+
 def hedged(scatter: Scatter) -> Scatter:
     """Leave a chance that the next readings are skewed otherwise."""
     return scatter._replace(skews=0.9 * scatter.skews + 0.1 * family.UNKNOWN.skews)
@@ -267,23 +287,18 @@ def _judgement(
     readings = cells(tally(sample.signed), usual.step, design.inspected_every)
     found = Estimate(readings, design, usual.scatter, belief)
     figures = found.figures(spec_limit)
-    step, share = design.inspected_every or usual.step, 1 - design.reliability
+    step = design.inspected_every or usual.step
     shape = scale = nan
     if found.fit == "weibull" and readings.failures.any():
         shape, scale = middle(found.body.power), exp(min(middle(found.body.log_scale), 700))
 
-    warnings = []
     low, high = found.value_at(np.array([0.16, 0.84]))
-    if readings.failures.any() and step > min((high - low) / 2, figures[0]):
-        warnings.append(
-            f"The readings come in steps of {step:.4g}, which is too coarse to show x_R. "
-            "The figures rest on the fitted curve; measure or inspect more finely."
-        )
-    if (found.count + usual.readings) * share < _FAR_BEYOND:
-        warnings.append(
-            f"x_R is about 1 part in {1 / share:,.0f}, far beyond what {found.count:,.0f} readings "
-            "can show. The figures assume that the fitted curve holds so far out."
-        )
+    # Run-outs alone show no step.
+    shown_step = step if readings.failures.any() else 0
+    doubts = cautions(
+        design, found.count + usual.readings, shown_step, figures[0], (high - low) / 2
+    )
+    warnings = [finding.message for finding in doubts]
     explanation = _EXPLANATIONS[found.fit]
     if usual.readings:
         explanation += " The scatter within this stream's other lots helped the fit."

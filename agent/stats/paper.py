@@ -81,6 +81,9 @@ class Paper:
     def adopt(self, states: States, history: History | None = None) -> None:
         """The paper's record has been the same in every release."""
 
+    def add_unmeasured(self, states: States, value: float) -> None:
+        """The paper knows only measured values."""
+
     def judge(self, states: States, spec_limit: float) -> Floats:
         return by_blocks(lambda block: self._judge(block, spec_limit), self._block, states)
 
