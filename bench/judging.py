@@ -87,7 +87,9 @@ def stable(kind, count, random) -> Iterator[Figure]:
     met = after(good, MATURE)["spec_probability"] >= CONFIDENCE
     yield Figure("Good: met at 1,000 readings", met.mean(), least=0.7)
     met = bad["spec_probability"] >= CONFIDENCE
-    yield Figure("Bad: met, at the worst age", met.mean(axis=0).max(), most=0.02)
+    in_training, later = np.split(met.mean(axis=0), [DESIGN.training_subgroups - 1])
+    yield Figure("Bad: met, at the worst age after Phase I", later.max(), most=0.02)
+    yield Figure("The same during Phase I", in_training.max(), most=0.02)
     yield Figure("Bad: in `spec` at 1,000", after(bad, MATURE)["spec"].mean(), least=0.7)
     for age in 200, MATURE:
         gaps = np.log(truth / after(good, age)["percentile_lower_bound"]) / sds
@@ -104,7 +106,7 @@ def stable(kind, count, random) -> Iterator[Figure]:
 
 def falls(kind, count, random) -> Iterator[Figure]:
     """A good plant of 1,000 readings falls by 2 sd for 500 more."""
-    plants, sds, limits, *_ = draw(kind, count, random)
+    plants, _, limits, *_ = draw(kind, count, random)
     fallen = np.arange(MATURE + 500) >= MATURE
     runs = [plant.run(random, len(fallen), np.exp(-2 * plant.spread * fallen)) for plant in plants]
     trace = chart(runs, limits)[:, MATURE // SIZE :]

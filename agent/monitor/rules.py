@@ -200,6 +200,7 @@ def names(rules: int) -> list[str]:
 CONTROL_RULES = bits_of("change")
 
 # Well above the level that raises `spec`, so that a process near the limit does not flap.
+# While the fall behind it lasts, it takes proof that the limit is met.
 SPEC_CLEARS_ABOVE = 0.5
 # Until Phase I is complete, `spec` needs a probability this much smaller. A handful of readings
 # would otherwise raise it for one good process in thirty.
@@ -216,7 +217,9 @@ def statistical_rules(before: int, point: Point, capability: Capability, setting
     ):
         unfinished = point.training and math.isnan(point.weak_limit)
         doubt = (1 - settings.spec_confidence) * (EARLY_SPEC_SHARE if unfinished else 1)
-        level = SPEC_CLEARS_ABOVE if before & SPEC else doubt
+        fallen = point.signals & SHIFT and point.shifted_percentile < point.baseline_percentile
+        clears = max(SPEC_CLEARS_ABOVE, settings.spec_confidence if fallen else 0)
+        level = clears if before & SPEC else doubt
         if capability.spec_probability < level or held & SPEC:
             rules |= SPEC
     return rules

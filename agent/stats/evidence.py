@@ -299,7 +299,7 @@ class Evidence:
 
 
 def _has_readings(one: np.void) -> bool:
-    return np.count_nonzero(one["latest"][: one["kept"]]) > 1
+    return bool(np.count_nonzero(one["latest"][: one["kept"]]) > 1)
 
 
 def _joined(values: Floats, older: Tally | None) -> Tally:

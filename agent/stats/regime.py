@@ -20,7 +20,7 @@ _FALL, _GAIN, _PASSING, _OLDER = 3.8, 5.0, 4.5, 3.5
 _STANDS = 2.0
 # A fault has ended only if the readings after it differ from it by this many.
 _ENDED = 4.5
-# The fewest readings that show a fall, and a gain or a recovery
+# The fewest readings that show a fall, and a gain or a recovery. Only a gross fall shows in two.
 _SHORTEST, _SHORTEST_GAIN = 5, 15
 _MOST_CHANGES = 6
 # Besides the level, the readings in this lowest share are compared: weak parts hardly move a mean.
@@ -131,10 +131,12 @@ def _without_lone(logs: Floats) -> Floats:
 
 def _lasting_change(series: _Series, known: int) -> tuple[int, float]:
     """Return where the plainest one begins and by how many errors it differs, or zeros."""
-    starts = np.arange(_SHORTEST, series.size - _SHORTEST + 1)
-    falls = series.falls(starts, series.size)
-    gains = -falls * (series.size - starts >= _SHORTEST_GAIN)
-    plainness = np.maximum(falls / _FALL, gains / _GAIN)
+    starts = np.arange(_SHORTEST, series.size - 1)
+    falls, since = series.falls(starts, series.size), series.size - starts
+    plainness = np.maximum(
+        falls / _FALL * np.minimum(since / _SHORTEST, 1) ** (1 / 3),
+        -falls / _GAIN * (since >= _SHORTEST_GAIN),
+    )
     best = int(plainness.argmax())
     if plainness[best] > 1:
         return int(starts[best]), abs(falls[best])
