@@ -71,6 +71,11 @@ def exact(value: float, unit: str = "") -> str:
     return f"{value:.12g} {unit}".rstrip()
 
 
+def natural(name: str) -> str:
+    """A key by which rig2 comes before rig10."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name.lower())
+
+
 def quantity(unit: str) -> str:
     name = unit.strip().lower()
     return "life" if {name, name.removesuffix("s")} & _LIFE_UNITS else "strength"

@@ -58,10 +58,10 @@ class BadSpecimen(NamedTuple):
             known = self.limit and f"; the {bound.key} is {exact(self.limit, unit)}"
             limit = known or f", {bound.phrase}"
         stored = self.stored
-        verb = "still held" if stored and stored.reading.censored else "failed"
+        verb = "reached" if self.is_high else "failed at"  # A run-out too can be too high.
         corrected = " (corrected)" if stored and stored.original is not None else ""
         ending = " Its reading is excluded." if stored and stored.excluded else ""
-        return [*subject, f" {verb} at {value}{corrected}{limit}.{ending}"]
+        return [*subject, f" {verb} {value}{corrected}{limit}.{ending}"]
 
 
 def breaks(rule: str, limit: float | None, reading: Reading) -> bool:

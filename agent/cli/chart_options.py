@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from agent.cli.options import Callback, config_file
+from agent.cli import options
 from agent.config import ChartConfig, load_config
 from agent.config.loading import chart_from
 from agent.errors import UserError
@@ -24,29 +24,20 @@ _SETTINGS: dict[str, Any] = {
     "--alpha": float,
     "--run-out-at": float,
 }
-_OPTIONS = [
-    config_file,
-    click.option("--chart", metavar="NAME", help="The chart of --config, if it has several."),
-    *(click.option(flag, type=kind, help="As in the file.") for flag, kind in _SETTINGS.items()),
-    click.option("--prior", type=float, nargs=3, metavar="X_R LOW HIGH", help="As in the file."),
-]
+_LIMITS = ("spec-limit", *(bound.key for bound in BOUNDS.values()), "inspected-every")
 OPTION_NAMES = ("config_path", "chart", "prior", *(f[2:].replace("-", "_") for f in _SETTINGS))
 
-
-def chart_options(function: Callback) -> Callback:
-    """Add the options whose values `chosen_chart` takes."""
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
-
-
-def reading_options(function: Callback) -> Callback:
-    """Add the keys that only real readings need. `chosen_chart` takes these too."""
-    limits = dict.fromkeys(["spec_limit", *(bound.key for bound in BOUNDS.values())], float)
-    for key, kind in reversed({**limits, "inspected_every": float, "unit": str}.items()):
-        flag = "--" + key.replace("_", "-")
-        function = click.option(flag, type=kind, help="As in the file.")(function)
-    return function
+# `chosen_chart` takes the values of both groups. The second is only for real readings.
+chart_options = options.together(
+    options.config_file,
+    options.chart,
+    *(click.option(flag, type=kind, help="As in the file.") for flag, kind in _SETTINGS.items()),
+    click.option("--prior", type=float, nargs=3, metavar="X_R LOW HIGH", help="As in the file."),
+)
+reading_options = options.together(
+    *(click.option(f"--{name}", type=float, help="As in the file.") for name in _LIMITS),
+    click.option("--unit", help="As in the file."),
+)
 
 
 def chosen_chart(

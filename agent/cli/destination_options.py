@@ -4,7 +4,7 @@ import math
 
 import click
 
-from agent.cli.options import Callback, broker_options
+from agent.cli.options import broker_options, together
 from agent.config import Config
 from agent.errors import UserError
 from agent.files.publish.destination import Destination
@@ -17,25 +17,26 @@ def finite_seconds(_context: click.Context, option: click.Parameter, seconds: fl
     return seconds
 
 
-_topic = click.option(
-    "--topic", required=True, help="Where to send. With --by, a {capture} takes the stream's name."
+# The command gets `topic`, `interval`, `chart_name` and `config`.
+destination_options = together(
+    click.option(
+        "--topic",
+        required=True,
+        help="Where to send. With --by, a {capture} takes the stream's name.",
+    ),
+    click.option(
+        "--interval",
+        type=click.FloatRange(min=0),
+        default=0.0,
+        callback=finite_seconds,
+        metavar="SECONDS",
+        help="The pause between readings.",
+    ),
+    click.option(
+        "--chart", "chart_name", metavar="NAME", help="The chart, if several take the topic."
+    ),
+    broker_options,
 )
-_chart = click.option(
-    "--chart", "chart_name", metavar="NAME", help="The chart, if several take the topic."
-)
-_interval = click.option(
-    "--interval",
-    type=click.FloatRange(min=0),
-    default=0.0,
-    callback=finite_seconds,
-    metavar="SECONDS",
-    help="The pause between readings.",
-)
-
-
-def destination_options(function: Callback) -> Callback:
-    """Add the options; the command gets `topic`, `chart_name`, `interval` and `config`."""
-    return _topic(_interval(_chart(broker_options(function))))
 
 
 def has_config_file() -> bool:

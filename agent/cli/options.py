@@ -2,17 +2,27 @@
 
 import functools
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from datetime import tzinfo
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import click
 
 from agent.config import Config, default_config, load_config
 from agent.errors import UserError
+from agent.period import Period, find_zone
 from agent.topics import is_topic
 
 Callback = Callable[..., Any]
+
+
+def together(*options: Callback) -> Callback:
+    """Several options as one decorator."""
+    return lambda function: functools.reduce(lambda f, option: option(f), options[::-1], function)
+
 
 config_file = click.option(
     "--config",
@@ -23,8 +33,16 @@ config_file = click.option(
     help="The configuration file.",
 )
 shard = click.option("--shard", metavar="NAME", help="Which of the configuration's shards.")
-_host = click.option("--host", help="The broker's host, in place of the configuration's.")
-_port = click.option("--port", type=click.IntRange(1, 65535), help="The broker's port.")
+chart = click.option("--chart", metavar="NAME", help="The chart of --config, if it has several.")
+period = together(
+    click.option("--from", "start", metavar="TIME", help="Such as 2026-11 or 2026-11-01T06:00."),
+    click.option("--to", "end", metavar="TIME", help="Up to, but not including, this time."),
+    click.option(
+        "--timezone",
+        metavar="ZONE",
+        help="For times with no offset.  [default: the chart's, or UTC]",
+    ),
+)
 
 
 def read_config(path: Path | None, **overrides: object) -> Config:
@@ -36,34 +54,36 @@ def read_config(path: Path | None, **overrides: object) -> Config:
     return default_config(environment) if path is None else load_config(path, environment)
 
 
-def broker_options(function: Callback) -> Callback:
-    """Add --config, --host and --port, and pass the result as `config`."""
+def _as_config(function: Callback) -> Callback:
+    """Pass `config` to a command, in place of the options that choose it."""
 
     @functools.wraps(function)
-    def wrapper(config_path: Path | None, host: str | None, port: int | None, **rest: Any) -> Any:
-        return function(config=read_config(config_path, broker_host=host, broker_port=port), **rest)
+    def wrapper(config_path: Path | None, **rest: Any) -> Any:
+        overrides = {key: rest.pop(key, None) for key in ("shard", "broker_host", "broker_port")}
+        return function(config=read_config(config_path, **overrides), **rest)
 
-    return config_file(_host(_port(wrapper)))
-
-
-def state_options(function: Callback) -> Callback:
-    """Add --config and --shard, and pass the result as `config`."""
-
-    @functools.wraps(function)
-    def wrapper(config_path: Path | None, shard: str | None, **rest: Any) -> Any:
-        return function(config=read_config(config_path, shard=shard), **rest)
-
-    return config_file(shard(wrapper))
+    return wrapper
 
 
-def database_options(function: Callback) -> Callback:
-    """Add --config and --shard, and pass the path of the agent's database as `database`."""
+state_options = together(config_file, shard, _as_config)
+broker_options = together(
+    config_file,
+    click.option(
+        "--host", "broker_host", help="The broker's host, in place of the configuration's."
+    ),
+    click.option("--port", "broker_port", type=click.IntRange(1, 65535), help="The broker's port."),
+    _as_config,
+)
 
-    @functools.wraps(function)
-    def wrapper(config: Config, **rest: Any) -> Any:
-        return function(database=config.database, **rest)
 
-    return state_options(wrapper)
+def chosen_period(
+    config: Config, target: str | None, start: str | None, end: str | None, timezone: str | None
+) -> tuple[tuple[str, ...], Period, tzinfo]:
+    """The names in CHART[/STREAM], and what the options of `period` say."""
+    names = tuple(target.split("/", 1)) if target else ()
+    zones = {chart.timezone for name, chart in config.charts.items() if names[:1] in ((), (name,))}
+    zone = find_zone(timezone or (zones.pop() if len(zones) == 1 else None) or "UTC")
+    return names, Period.parse(start, end, zone), zone
 
 
 def split_target(target: str) -> tuple[str, str]:
@@ -77,6 +97,20 @@ def spare(output: Path, *inputs: Path) -> None:
     """Refuse to write over what is being read."""
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise UserError(f"{output} is being read; write to another file")
+
+
+@contextmanager
+def written(output: Path | None, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """The file, or else standard output."""
+    try:
+        file = output and output.open("w", encoding=encoding, errors="replace", newline="")
+        with file or nullcontext(sys.stdout) as out:
+            yield out
+            out.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise UserError(f"cannot write {output or 'the output'}: {error.strerror}") from None
 
 
 def require_new(output: Path) -> None:

@@ -9,14 +9,14 @@ from typing import Any
 
 import click
 
-from agent.cli.options import Callback
+from agent.cli.options import together
 from agent.config import Config
 from agent.errors import UserError
 from agent.logs import one_line
 from agent.monitor.commands import MAX_LABEL_LENGTH
 from agent.mqtt.blocking import BlockingClient
 
-_OPTIONS = (
+request_options = together(
     click.option("--note", default="", help="Why, for the audit trail."),
     click.option(
         "--timeout",
@@ -27,12 +27,6 @@ _OPTIONS = (
 )
 
 
-def request_options(function: Callback) -> Callback:
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
-
-
 def compose(
     action: str, by: str | None, identity: str | None = None, **fields: Any
 ) -> dict[str, Any]:
@@ -41,13 +35,12 @@ def compose(
 
 
 def ask(
-    config: Config, chart: str, stream: str, request: dict[str, Any], timeout: float
-) -> dict[str, Any]:
-    return ask_all(config, chart, stream, request, timeout, 1)[0]
-
-
-def ask_all(
-    config: Config, chart: str, stream: str, request: dict[str, Any], timeout: float, agents: int
+    config: Config,
+    chart: str,
+    stream: str,
+    request: dict[str, Any],
+    timeout: float,
+    agents: int = 1,
 ) -> list[dict[str, Any]]:
     """Send a command that so many shards may each answer, and return the replies that come."""
     replies = []

@@ -6,14 +6,14 @@ Rows that are damaged are passed over, and the damage is put on record.
 import heapq
 import json
 import math
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, TypeVar
 
 from agent.config import ChartConfig
 from agent.monitor.events import Status
-from agent.monitor.journal import SettingsChanged
+from agent.monitor.journal import SettingsChanged, Specimen
 from agent.period import iso_time
 from agent.readings import Reading
 from agent.store import blocks, damage, snapshots
@@ -60,6 +60,7 @@ class Recent:
     events: list[dict[str, Any]]  # As on the alarm topic.
     commands: list[StoredCommand]
     rejections: list[StoredRejection]
+    unmeasured: Sequence[Specimen] = ()  # Only of a file. A stored stream has them in its journal.
 
 
 class History:

@@ -57,6 +57,8 @@ class StoredLot(NamedTuple):
         """As on the lot topic."""
         time = None if self.time is None else iso_time(self.time)
         shown = [g for g in self.grounds if self.status != "suspect" or g.standing != "decided"]
+        # A specimen that set off two rules is told once.
+        shown = [*{g.reading or g.label or g: g for g in reversed(shown)}.values()][::-1]
         grounds = [{name: getattr(ground, name) for name in _PUBLISHED} for ground in shown]
         return self._asdict() | {"time": time, "grounds": grounds}
 

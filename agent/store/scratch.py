@@ -2,37 +2,36 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable
 from pathlib import Path
 
-from agent.monitor.journal import Specimen
+from agent.monitor.journal import Specimen, Unmeasured
 from agent.monitor.stream import NO_TIME
 from agent.readings import Reading
-from agent.store import files
+from agent.store import files, snapshots
 from agent.store.appender import Appender, point_row
 from agent.store.history import Recent
 from agent.store.records import LIVE
 
 
-def scratch_database(streams: Iterable[Recent]) -> files.Database:
-    """It holds the streams' readings, points and events."""
-    db = sqlite3.connect(":memory:", factory=files.Database)
+def scratch_database(recent: Recent) -> files.Database:
+    """It holds the stream's readings, points and events."""
+    db, key = sqlite3.connect(":memory:", factory=files.Database), 1
     db.path = Path(":memory:")
     for statement in files.statements("schema.sql"):
         db.execute(statement)
+    query = "INSERT INTO streams (id, chart, name, standing) VALUES (?, ?, ?, 'active')"
+    db.execute(query, (key, recent.status.chart, recent.status.stream))
     appender = Appender(db)
-    for key, recent in enumerate(streams, 1):
-        query = "INSERT INTO streams (id, chart, name, standing) VALUES (?, ?, ?, 'active')"
-        db.execute(query, (key, recent.status.chart, recent.status.stream))
-        specimens = [Specimen(s.number, s.received, s.reading) for s in recent.readings]
-        appender.add_readings(key, specimens, NO_TIME, LIVE)
-        appender.flush()
-        rows = []
-        for point in recent.points:
-            # Of its readings, a point keeps only the numbers and the last one's times.
-            own = [Specimen(n, point.time, Reading(0.0, time=point.tested)) for n in point.readings]
-            rows.append(point_row(key, point.plotted, own, 0))
-        appender.add_points(rows)
-        query = "INSERT INTO events (stream, clock, message) VALUES (?, 0, ?)"
-        db.executemany(query, ((key, json.dumps(event)) for event in recent.events))
+    specimens = [Specimen(s.number, s.received, s.reading) for s in recent.readings]
+    appender.add_readings(key, specimens, NO_TIME, LIVE)
+    appender.flush()
+    for point in recent.points:
+        # Of its readings, a point keeps only the numbers and the last one's times.
+        own = [Specimen(n, point.time, Reading(0.0, time=point.tested)) for n in point.readings]
+        appender.add_points([point_row(key, point.plotted, own, 0)])
+    for entry, specimen in enumerate(recent.unmeasured, 1):
+        action = key, specimen.number, entry, *snapshots.dump_action(Unmeasured(specimen))
+        db.execute("INSERT INTO actions VALUES (NULL, ?, ?, ?, 0, 0, 0, ?, ?)", action)
+    query = "INSERT INTO events (stream, clock, message) VALUES (?, 0, ?)"
+    db.executemany(query, ((key, json.dumps(event)) for event in recent.events))
     return db

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from agent.analysis.grouping import seconds
+from agent.analysis.sentences import as_text
 from agent.period import Period
 from agent.store import files
 from agent.web.record import Scope, render_record
@@ -27,6 +28,8 @@ def live_through_anything(plant, random):
             values[0] *= 0.3 if step >= 5 and random.random() < 0.2 else 1
             lot = f"L-{step - random.choice([0, 0, 0, 2])}"
             plant.send([{"value": value, "lot": lot} for value in values.round(1).tolist()])
+            if step >= 5 and random.random() < 0.15:
+                plant.send([{"value": "<200", "lot": random.choice([lot, f"L-{step}b"])}])
             continue
         action, reading = random.choice(COMMANDS), plant.status().readings - int(random.integers(9))
         fields = {
@@ -90,6 +93,10 @@ def check_agreement(plant, random):
         assert incidents_in(record) == {one["id"]: on_page[one["id"]] for one in page["incidents"]}
         assert incidents_in(record).keys() >= open_during(plant, period)
 
+        for one in (one for one in page["incidents"] if one["ended"]):
+            told = as_text(one["happened"], Scope(()).write_time)
+            assert told.replace("x_R", "xR") in record.text
+
         sides = [row for row in record.rows if row[4:5] == ["270"] and len(row) == 8]
         assert [[*row[1:4], row[7]] for row in sides] == [
             [str(side["count"]), *cells(side), WORDS[side["verdict"]]] for side in page["samples"]
@@ -100,7 +107,7 @@ def check_agreement(plant, random):
             assert lot in latest["lots"]
             counts = [str(lot[key]) for key in ("specimens", "below_minimum", "below_spec")]
             row = rows[lot["lot"]]
-            assert [row[2], *row[4:6]] == counts or not lot["specimens"]
+            assert [row[2], *row[4:6]] == [count.replace("None", "–") for count in counts]
             assert row[6:10] == [*cells(lot), WORDS[lot["verdict"]], lot["status"].capitalize()]
 
     for lot in latest["lots"][-3:]:

@@ -173,7 +173,22 @@ def test_the_record_tells_why_a_lot_was_suspect_and_who_decided(plant):
         "Suspect",
         ["Rejected", "ana: scrapped"],
     )
-    assert "failed at 44; the minimum is 100" in suspect[3]
+    assert suspect[3].count("failed at 44") == suspect[3].count("44; the minimum is 100") == 1
+
+
+def test_an_upper_limit_reads_rightly_in_the_incident_the_lots_and_the_record(running, tmp_path):
+    plant = running(Watched(tmp_path, method="continuous", lot="/lot", maximum=600))
+    plant.feed("a", in_lots(healthy(40)) + as_lot(healthy(8, 1.4), "X"))
+    [incident] = plant.stream("a")["incidents"]
+    strongest, above = max(healthy(8, 1.4)), sum(value > 600 for value in healthy(8, 1.4))
+    assert f"reached {strongest:.12g}; the maximum is 600." in text(incident["happened"])
+    assert [held["lot"] for held in incident["hold"]["lots"]] == ["X"]
+    assert "new baseline" not in " ".join(incident["steps"])
+    record = record_of(plant, Period())
+    row = dict(zip(record.row("Lot"), record.row("X"), strict=True))
+    assert float(row["Strongest"]) == pytest.approx(strongest)
+    assert (row["Above max."], row["Status"]) == (str(above), "Suspect")
+    assert f"{above} above the maximum" in record.row("fibre/a")[-1]
 
 
 def test_the_record_has_every_setting_in_words(plant):

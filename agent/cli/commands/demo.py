@@ -13,8 +13,7 @@ from pathlib import Path
 
 import click
 
-from agent.cli import service
-from agent.cli.demo_rigs import Rigs
+from agent.cli import demo_rigs, service
 from agent.config import Config, load_config
 from agent.config.broker import MQTT_PORT
 from agent.config.http import HTTP_PORT
@@ -72,7 +71,7 @@ def _free_port(usual: int) -> int:
 
 def _run_rigs(daemon: Daemon, file: Path, seconds: float | None) -> None:
     """Play the rigs, and print what the daemon publishes."""
-    agent_status, rigs = daemon.agent_status, Rigs()
+    agent_status = daemon.agent_status
     while not agent_status.subscribed:
         time.sleep(0.05)
     started, printed = time.monotonic(), dict[str, int]()
@@ -81,13 +80,15 @@ def _run_rigs(daemon: Daemon, file: Path, seconds: float | None) -> None:
         with BlockingClient(agent_status.config.broker) as client:
             client.subscribe(agent_status.config.topic("alarm", "#"))
             client.subscribe(agent_status.config.topic("rejected", "#"))
-            while seconds is None or time.monotonic() - started < seconds:
-                for remark in rigs.tick(client):
+            for remark in demo_rigs.ticks(client):
+                if remark:
                     _print_line("...", remark)
                 client.sleep(TICK_SECONDS)
                 while message := client.receive(0):
                     _print_message(message.payload)
-                _print_own_readings(daemon, rigs, printed)
+                _print_own_readings(daemon, printed)
+                if seconds and time.monotonic() - started >= seconds:
+                    break
     except UserError as error:
         if agent_status.subscribed:
             click.echo(f"The simulated rigs stopped: {error}", err=True)
@@ -130,19 +131,17 @@ def _program() -> str:
 def _print_message(payload: bytes) -> None:
     try:
         message = json.loads(payload)
-        label = {"raised": "ALARM", None: "rejected"}.get(
-            message.get("event"), message.get("event")
-        )
+        label = message.get("event", "rejected").replace("raised", "ALARM")
         where = f" ({message['rule']}, subgroup {message['subgroup']})" if "rule" in message else ""
         _print_line(label, f"{message['chart']}/{message['stream']}{where}: {message['message']}")
     except (ValueError, KeyError, AttributeError, TypeError):
         return  # Another client published on the agent's topic.
 
 
-def _print_own_readings(daemon: Daemon, rigs: Rigs, printed: dict[str, int]) -> None:
+def _print_own_readings(daemon: Daemon, printed: dict[str, int]) -> None:
     for status in daemon.agent_status.streams():
         name = f"{status.chart}/{status.stream}"
-        if status.stream not in rigs.names and status.readings != printed.get(name, 0):
+        if status.stream not in demo_rigs.NAMES and status.readings != printed.get(name, 0):
             printed[name] = status.readings
             chart = daemon.agent_status.config.charts[status.chart]
             goal = f" of the {chart.training_readings} that train its chart" * status.training

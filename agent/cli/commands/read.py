@@ -3,8 +3,8 @@ from pathlib import Path
 
 import click
 
+from agent.cli import options
 from agent.cli.chart_options import chosen_chart
-from agent.cli.options import config_file
 from agent.cli.table_options import TableSource, table_options
 from agent.errors import UserError
 from agent.files.tables import Entry
@@ -16,8 +16,8 @@ COLUMNS = "file sheet line stream value unit censored time id lot grouped"
 
 @click.command("read")
 @table_options
-@config_file
-@click.option("--chart", metavar="NAME", help="The chart of --config, if it has several.")
+@options.config_file
+@options.chart
 @click.option("--unit", help="The unit that the readings must have.")
 def command(
     table: TableSource, config_path: Path | None, chart: str | None, unit: str | None

@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections import defaultdict
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -7,15 +7,15 @@ import click
 
 from agent.cli import options
 from agent.cli.chart_options import chart_options, chosen_chart, reading_options
-from agent.cli.replay_output import WRITERS, Recorder
+from agent.cli.replay_output import Tail, writer
 from agent.cli.table_options import TableSource, table_options
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.files.tables import Entry
 from agent.files.tables.ordering import in_chart_order
 from agent.logs import one_line
 from agent.monitor.journal import Specimen, Unmeasured
 from agent.monitor.stream import NO_TIME, Stream, follow
+from agent.store.records import StoredReading
 
 READINGS_AT_ONCE = 5000
 SUMMARY_LINES = 20
@@ -25,7 +25,7 @@ SUMMARY_LINES = 20
 @table_options
 @chart_options
 @reading_options
-@click.option("--format", "style", type=click.Choice(list(WRITERS)), default="table")
+@click.option("--format", "style", type=click.Choice(["table", "json", "csv"]), default="table")
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -45,50 +45,36 @@ def command(table: TableSource, style: str, plot: Path | None, **settings: Any) 
         options.spare(plot, *table.paths)
         if not plot.parent.is_dir():
             raise UserError(f"--plot: there is no folder {plot.parent}")
-    recorder = Recorder() if plot else None
     by = table.options.by or ("part" if table.options.names_streams else None)
     entries = iter(in_chart_order(table.entries(chart), chart))
-    streams = _replay(entries, name, chart, style, by, recorder)
-    _summarise(streams, chart)
-    if plot and recorder:
-        from agent.web.page import render_report
-
-        page = render_report([recorder.recent(stream, chart) for stream in streams], table.name)
-        try:
-            plot.write_text(page, encoding="utf-8")
-        except OSError as error:
-            raise UserError(f"cannot write {plot}: {error.strerror}") from None
-
-
-def _replay(
-    entries: Iterator[Entry],
-    chart_name: str,
-    chart: ChartConfig,
-    style: str,
-    by: str | None,
-    recorder: Recorder | None,
-) -> list[Stream]:
-    streams: dict[str, Stream] = {}
-    write = None
+    streams, tails, write = dict[str, Stream](), defaultdict[str, Tail](Tail), None
     while chunk := list(islice(entries, READINGS_AT_ONCE)):
         # Only now, so that a file which cannot be read prints no header.
-        write = write or WRITERS[style](chart, by)
-        fed: dict[str, Stream] = {}
+        write = write or writer(style, chart, by)
         for entry in chunk:
-            if (name := entry.stream) not in streams:
-                streams[name] = Stream.start(chart_name, name, chart, NO_TIME)
-            stream = fed[name] = streams[name]
+            if (stream := streams.get(entry.stream)) is None:
+                stream = streams[entry.stream] = Stream.start(name, entry.stream, chart, NO_TIME)
             if entry.below:
-                stream.waiting.append(Unmeasured(Specimen(stream.readings, 0.0, entry.reading)))
+                specimen = Specimen(stream.readings, 0.0, entry.reading)
+                stream.waiting.append(Unmeasured(specimen))
+                tails[stream.name].unmeasured += [specimen] if plot else []
                 continue
             stream.feed([entry.reading])
-            if recorder:
-                recorder.add_reading(stream, entry.reading)
+            if plot:
+                stored = StoredReading(stream.readings, 0.0, True, False, entry.reading)
+                tails[stream.name].readings.append(stored)
+        fed = {entry.stream: streams[entry.stream] for entry in chunk}
         for progress in follow(list(fed.values()), NO_TIME):
             write(progress)
-            if recorder:
-                recorder.add_progress(progress)
-    return list(streams.values())
+            if plot:
+                tails[progress.stream.name].add(progress)
+    _summarise(list(streams.values()), chart)
+    if plot:
+        from agent.web.page import render_report
+
+        page = render_report([tails[s.name].recent(s, chart) for s in streams.values()], table.name)
+        with options.written(plot) as out:
+            out.write(page)
 
 
 def _summarise(streams: list[Stream], chart: ChartConfig) -> None:

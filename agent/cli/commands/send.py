@@ -49,7 +49,7 @@ def command(target: str, timeout: float, config: Config, **fields: Any) -> None:
     agents = 1
     if is_glob(stream) and fields["glob"] is not False:
         agents = sum(chart in owned_filters(config, shard) for shard in config.shards) or 1
-    replies = requests.ask_all(config, chart, stream, requests.compose(**fields), timeout, agents)
+    replies = requests.ask(config, chart, stream, requests.compose(**fields), timeout, agents)
     taken = [reply for reply in replies if reply.get("ok")]
     for reply in taken or replies[:1]:
         requests.report(reply)

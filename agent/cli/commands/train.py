@@ -65,7 +65,7 @@ def command(
         replies = _apply(config, chart, asked)
     else:
         replies = (
-            (name, requests.ask(config, chart, name, r, timeout)) for name, r in asked.items()
+            (name, requests.ask(config, chart, name, r, timeout)[0]) for name, r in asked.items()
         )
     outcomes = [requests.report(reply, f"{chart}/{name}: ") for name, reply in replies]
     if not all(outcomes):

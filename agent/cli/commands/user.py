@@ -1,3 +1,4 @@
+import functools
 import sys
 from pathlib import Path
 
@@ -7,11 +8,27 @@ from agent.cli import options
 from agent.errors import UserError
 from agent.web.login import users
 
-_users_file = click.option(
-    "--file",
-    type=click.Path(path_type=Path, dir_okay=False),
-    help="The users file, in place of the configuration's http.users_file.",
-)
+
+def _users_file(function: options.Callback) -> options.Callback:
+    """Add --file and --config, and pass the users file as `path`."""
+
+    @click.option(
+        "--file",
+        type=click.Path(path_type=Path, dir_okay=False),
+        help="The users file, in place of the configuration's http.users_file.",
+    )
+    @options.config_file
+    @functools.wraps(function)
+    def wrapper(file: Path | None, config_path: Path | None, **rest: str) -> object:
+        if path := file or options.read_config(config_path).http.users_file:
+            return function(path, **rest)
+        if config_path:
+            raise UserError(
+                f"{config_path} has no http.users_file; add `http: {{users_file: users}}`"
+            )
+        raise UserError("say which users file to use, with --config or --file")
+
+    return wrapper
 
 
 @click.group("user")
@@ -22,13 +39,11 @@ def command() -> None:
 @command.command("add")
 @click.argument("name")
 @_users_file
-@options.config_file
-def add(name: str, file: Path | None, config_path: Path | None) -> None:
+def add(path: Path, name: str) -> None:
     """Add a user, or give a user a new password.
 
     It asks for the password. In a script, pipe the password to its standard input.
     """
-    path = _find(file, config_path)
     users.check_name(name)
     if users.set_password(path, name, _ask_password(name)):
         click.echo(f"Added {name} to {path}.")
@@ -39,29 +54,18 @@ def add(name: str, file: Path | None, config_path: Path | None) -> None:
 @command.command("remove")
 @click.argument("name")
 @_users_file
-@options.config_file
-def remove(name: str, file: Path | None, config_path: Path | None) -> None:
+def remove(path: Path, name: str) -> None:
     """Remove a user, and end their logins."""
-    path = _find(file, config_path)
     users.remove_user(path, name)
     click.echo(f"Removed {name} from {path}.")
 
 
 @command.command("list")
 @_users_file
-@options.config_file
-def list_names(file: Path | None, config_path: Path | None) -> None:
+def list_names(path: Path) -> None:
     """Print the users' names."""
-    for name in users.read_users(_find(file, config_path)):
+    for name in users.read_users(path):
         click.echo(name)
-
-
-def _find(file: Path | None, config_path: Path | None) -> Path:
-    if path := file or options.read_config(config_path).http.users_file:
-        return path
-    if config_path:
-        raise UserError(f"{config_path} has no http.users_file; add `http: {{users_file: users}}`")
-    raise UserError("say which users file to use, with --config or --file")
 
 
 def _ask_password(name: str) -> str:

@@ -1,10 +1,10 @@
 """A stream as one line of the list, and the order of the lines."""
 
-import re
 from typing import Any, NamedTuple
 
 from agent.analysis import story
 from agent.analysis.grouping import most_urgent
+from agent.analysis.sentences import natural
 from agent.config import ChartConfig
 from agent.monitor.events import Status, figures
 from agent.monitor.rules import of_kind
@@ -16,8 +16,6 @@ PAGE_SIZE = 50
 URGENT = ("deterioration", "fault", "suspect", "improvement", "rejected")
 # Within a state, streams with these rules come first, in this order.
 _GRAVE_RULES = of_kind("specimen", "spec")
-_DIGITS = re.compile("[0-9]+")
-_NUMBER_WIDTH = 20
 
 
 class Entry(NamedTuple):
@@ -85,9 +83,15 @@ class Entry(NamedTuple):
         if status and status.alarms:
             grave = (_GRAVE_RULES.index(a.rule) for a in status.alarms if a.rule in _GRAVE_RULES)
             gravity, size = min(grave, default=gravity), abs(_change(status) or 0)
-        # So that rig2 comes before rig10.
-        padded = _DIGITS.sub(lambda digits: digits[0].zfill(_NUMBER_WIDTH), self.stream.lower())
-        return urgency, self.acknowledged, gravity, -size, self.chart, padded, self.stream
+        return (
+            urgency,
+            self.acknowledged,
+            gravity,
+            -size,
+            self.chart,
+            natural(self.stream),
+            self.stream,
+        )
 
     def describe(self, chart: ChartConfig) -> dict[str, Any]:
         rig, is_split = chart.rig_of(self.stream), chart.by and chart.pattern.captures

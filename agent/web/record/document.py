@@ -2,10 +2,10 @@
 
 import difflib
 import math
-import re
 import time
 from collections.abc import Iterator, Mapping
 from functools import cache
+from http import HTTPStatus
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from agent.analysis.grouping import seconds
-from agent.analysis.sentences import exact, rough
+from agent.analysis.sentences import exact, natural, rough
 from agent.analysis.stream import StreamAnalysis
 from agent.config import ChartConfig
 from agent.errors import UserError
@@ -39,11 +39,11 @@ class Limits(NamedTuple):
 
 
 class NothingStored(UserError):
-    pass
+    status = HTTPStatus.NOT_FOUND
 
 
 class TooLarge(UserError):
-    pass
+    status = HTTPStatus.BAD_REQUEST
 
 
 def render_record(
@@ -92,24 +92,17 @@ def _excerpts(
     if limits and len(chosen) > limits.streams:
         raise TooLarge(f"The record would have {len(chosen)} streams. Choose one stream, {advice}.")
     count = 0
-    for chart, stream in sorted(chosen, key=_natural_order):
+    for chart, stream in sorted(chosen, key=lambda names: [*map(natural, names)]):
         today = Settings.of(charts[chart].for_stream(stream)) if chart in charts else None
         analysis = StreamAnalysis.stored(db, chart, stream, settings=today)
         readings = readings_of(analysis, scope, limits.readings - count + 1 if limits else None)
         count += len(readings)
         if limits and count > limits.readings:
-            raise TooLarge(
-                f"The record would have more than {limits.readings:,} readings. "
-                f"Choose a shorter period, {advice}."
-            )
+            size = f"more than {limits.readings:,} readings"
+            raise TooLarge(f"The record would have {size}. Choose a shorter period, {advice}.")
         excerpt = Excerpt(analysis, scope, readings)
         if scope.lot is None or excerpt.lots:
             yield excerpt
-
-
-def _natural_order(names: tuple[str, ...]) -> list[str]:
-    """So that rig2 comes before rig10."""
-    return [re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name.lower()) for name in names]
 
 
 def _nothing_stored(history: History, scope: Scope) -> NothingStored:

@@ -1,12 +1,10 @@
 """The part of one stream's history, and of its analysis, that belongs in a record."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
 from agent.analysis import specimens
-from agent.analysis.incidents import Incident
 from agent.analysis.periods import judge_period
 from agent.analysis.stream import StreamAnalysis
 from agent.analysis.verdicts import Judged
@@ -53,9 +51,8 @@ class Excerpt:
         self.lot_changes = {(c["lot"], c["time"], c["status"]): c for c in changes}.values()
         numbers = {stored.number for stored in readings}
         # The subgroups that hold the readings.
-        self._subgroups = range(0)
-        if numbers:
-            self._subgroups = range(*map(history.subgroup_of, (min(numbers), max(numbers))))
+        ends = min(numbers, default=0), max(numbers, default=0)
+        self._subgroups = range(*map(history.subgroup_of, ends))
 
         incidents = analysis.incidents_of_tests(period)
         if scope.lot is None:
@@ -63,13 +60,16 @@ class Excerpt:
             self.points = list(history.points_between(history.key, period.start, period.end))
         else:
             self.sides = [lot.sample for lot in self.lots if lot.judged]
-            first, last, around = (
-                self._subgroups.start,
-                self._subgroups.stop,
-                SUBGROUPS_AROUND_A_LOT,
+            own, around = self._subgroups, SUBGROUPS_AROUND_A_LOT
+            self.points = (
+                history.points_from(own.start - around, own.stop + around) if numbers else []
             )
-            self.points = history.points_from(first - around, last + around) if numbers else []
-            incidents = [incident for incident in incidents if scope.lot in _lots_in(incident)]
+            # An improvement throws no doubt on its lots, but it belongs in their records.
+            incidents = [
+                one
+                for one in incidents
+                if scope.lot in (*one.lots, *(tested.lot for s in one.spans for tested in s.lots))
+            ]
         self.incidents = dict(enumerate(incidents, 1))
         self.incidents_of: dict[str | None, list[int]] = {lot.lot: [] for lot in self.lots}
         for number, incident in self.incidents.items():
@@ -125,8 +125,3 @@ class Excerpt:
             for stored in self.readings
             if stored.excluded or stored.original is not None or stored.number in commands
         ]
-
-
-def _lots_in(incident: Incident) -> Iterable[str | None]:
-    """Also those of an improvement, which it throws no doubt on."""
-    return {*incident.lots, *(tested.lot for span in incident.spans for tested in span.lots)}

@@ -189,8 +189,8 @@ def _shade_incidents(plot: Plot, excerpt: Excerpt, x: Floats, readings: Sequence
     numbers = np.array(readings)
     for label, incident in excerpt.incidents.items():
         touched = np.isin(numbers, [specimen.reading or -1 for specimen in incident.specimens])
-        for span in incident.spans:
-            touched |= (span.first <= numbers) & (numbers <= (span.last or math.inf))
+        for span in (span for span in incident.spans if not span.undone):
+            touched |= (span.first <= numbers) & (numbers <= span.end)
         for first, last in _runs(x, touched):
             plot.band(first - 0.5, last + 0.5, "incident", "Incident, with its number", str(label))
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from agent.errors import UserError
 from agent.store import files
-from agent.web.record.document import Limits, NothingStored, TooLarge, render_record
+from agent.web.record.document import Limits, render_record
 from agent.web.record.scope import Scope
 
 LONGEST_SECONDS = 300
@@ -56,12 +56,8 @@ def make(job: Job) -> tuple[HTTPStatus, str]:
         with files.reading(job.database) as db:
             # The running daemon has stored each stream's settings, so no chart is needed.
             html = render_record(db, job.scope, {}, job.shard, job.made_by, job.limits)
-    except NothingStored as error:
-        return HTTPStatus.NOT_FOUND, str(error)
-    except TooLarge as error:
-        return HTTPStatus.BAD_REQUEST, str(error)
     except UserError as error:
-        return HTTPStatus.SERVICE_UNAVAILABLE, str(error)
+        return getattr(error, "status", HTTPStatus.SERVICE_UNAVAILABLE), str(error)
     return HTTPStatus.OK, "".join(html)
 
 
