@@ -5,6 +5,8 @@ follows that pattern for one starting block, and gathers how far the errors matc
 Numbers in brackets are the equations of docs/reference/methods.md, under "The shift rule".
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,27 +22,39 @@ from agent.stats.filters import (
     log_sum_by_series,
 )
 
-# So many candidates for a step are kept, and then so many for a steady drift.
-STEPS, DRIFTS = 8, 4
-_DRIFT_EVERY = 8  # Blocks. When a drift began matters little, so fewer starts are tried.
-_DRIFT_CHANCE = 0.1  # Over that of a step
-_IS_DRIFT = np.arange(STEPS + DRIFTS) >= STEPS
-_GROWTH = _IS_DRIFT.astype(np.float32)[:, None]
+
+class _Form(NamedTuple):
+    """One way in which a process can change. Sizes are in standard deviations of the series."""
+
+    places: slice  # Those of its candidates
+    every: int  # One begins after so many blocks.
+    chance: float  # The prior at each block, over that of a step
+    lean: float  # The prior's mean lies so far toward weaker and more scattered parts.
+    width: float
+    grows: bool
+
+
+_STEP = _Form(slice(0, 7), 1, 1.0, 1.2, 1.15, False)
+_JUMP = _Form(slice(7, 9), 1, 0.03, 0.0, 5.0, False)  # It is plain at once, so two places will do.
+_DRIFT = _Form(slice(9, 12), 8, 0.1, 1.2, 1.15, True)  # When it began matters little.
+_FORMS, _PLACES = (_STEP, _JUMP, _DRIFT), _DRIFT.places.stop
+_LEANS, _WIDTHS, _GROWTH = np.array(
+    [(form.lean, form.width, form.grows) for form in _FORMS for _ in range(_PLACES)[form.places]],
+    np.float32,
+).T[..., None]
+_EXPECTED = _LEANS * np.array([-1, 1], np.float32)[SERIES]
 # The prior probabilities that a change moves the level alone, the scatter alone, or both.
 _KINDS = np.log([0.85, 0.075, 0.075])
-# A change's size has a normal prior as wide as the series' own standard deviation. Its mean lies
-# so many of those toward weaker and more scattered parts.
-_EXPECTED = np.array([-1.3, 1.0])[SERIES]
 _LEAST_LAG = 1e-3
 _MOST_EXPLAINED = np.float32(1 - 1e-6)
 
-_BY_MODEL = ("<f4", (STEPS + DRIFTS, MODELS))
+_BY_MODEL = ("<f4", (_PLACES, MODELS))
 CANDIDATES = record(
     ("blocks", "<i8"),  # Since the candidates were last cleared
-    ("age", "<f8", STEPS + DRIFTS),  # In blocks
-    ("log_chance", "<f8", STEPS + DRIFTS),  # The prior; -inf for a place that is not in use
-    ("log_factors", "<f8", (STEPS + DRIFTS, 2)),  # By series
-    ("log_odds", "<f8", STEPS + DRIFTS),
+    ("age", "<f8", _PLACES),  # In blocks
+    ("log_chance", "<f8", _PLACES),  # The prior; -inf for a place that is not in use
+    ("log_factors", "<f8", (_PLACES, 2)),  # By series
+    ("log_odds", "<f8", _PLACES),
     # How far a change of size 1 would have left each filter's two estimates behind: g
     ("mean_lag", *_BY_MODEL),
     ("wander_lag", *_BY_MODEL),
@@ -57,12 +71,8 @@ def clear(candidates: Candidates) -> None:
 
 def follow(candidates: Candidates, surprise: Surprise) -> None:
     """Let a change begin with this block, in the place of the least likely. Then apply (5)."""
-    log_odds = candidates["log_odds"]
-    _begin(candidates, np.arange(len(candidates)), log_odds[:, :STEPS].argmin(axis=1), 1, 0.0)
-    rows = (candidates["blocks"] % _DRIFT_EVERY == 0).nonzero()[0]
-    if rows.size:
-        places = STEPS + log_odds[rows, STEPS:].argmin(axis=1)
-        _begin(candidates, rows, places, 0, np.log(_DRIFT_CHANCE * _DRIFT_EVERY))
+    for form in _FORMS:
+        _begin(candidates, form)
     candidates["blocks"] += 1
     candidates["age"] += 1
 
@@ -80,11 +90,13 @@ def follow(candidates: Candidates, surprise: Surprise) -> None:
 
 def weigh(candidates: Candidates, fit: Fit, ratios: Floats) -> Floats:
     """Note each candidate's odds by (7), in place, and return ln of their sum."""
-    variance = 1 + ratios
-    expected = _EXPECTED * np.sqrt(variance * fit.total / fit.freedom)
+    variance = (1 + ratios).astype(np.float32)
+    expected = _EXPECTED * np.sqrt(variance * fit.total / fit.freedom).astype(np.float32)[:, None]
     # A drift's unknown is its slope, and the prior is that of its size so far.
-    lever = np.where(_IS_DRIFT, candidates["age"], 1).astype(np.float32)[..., None]
-    candidates["log_factors"] = _log_factors(candidates, fit, lever, expected, variance)
+    lever = candidates["age"][..., None].astype(np.float32) ** _GROWTH
+    candidates["log_factors"] = _log_factors(
+        candidates, fit, lever, expected, variance * _WIDTHS**2
+    )
     level, scatter, both = _by_kind(candidates["log_factors"])
     log_odds = candidates["log_chance"] + np.logaddexp(np.logaddexp(level, scatter), both)
     candidates["log_odds"] = log_odds
@@ -104,8 +116,10 @@ def weigh_returns(
         before["mean"] - filters["mean"],
         before["mean_variance"] + filters["mean_variance"],
     )
-    factors = _log_factors(candidates, fit, lever, way, variance, -np.log(lever)).sum(axis=2)
-    factors = (factors + candidates["log_chance"])[:, :STEPS]
+    factors = _log_factors(
+        candidates, fit, lever, way[:, None], variance[:, None], -np.log(lever)
+    ).sum(axis=2)
+    factors = (factors + candidates["log_chance"])[:, _STEP.places]
     age = candidates["age"][np.arange(len(factors)), factors.argmax(axis=1)]
     return np.logaddexp.reduce(factors, axis=1), age
 
@@ -132,16 +146,14 @@ def adopt(filters: Filters, candidates: Candidates) -> Floats:
     return age
 
 
-def _begin(
-    candidates: Candidates,
-    rows: NDArray[np.intp],
-    places: NDArray[np.intp],
-    lag: float,
-    log_chance: float,
-) -> None:
-    for name in "age", "wander_lag", "score", "information":
-        candidates[name][rows, places] = 0
-    candidates["mean_lag"][rows, places], candidates["log_chance"][rows, places] = lag, log_chance
+def _begin(candidates: Candidates, form: _Form) -> None:
+    rows = (candidates["blocks"] % form.every == 0).nonzero()[0]
+    if rows.size:
+        new = rows, form.places.start + candidates["log_odds"][rows, form.places].argmin(axis=1)
+        for name in "age", "wander_lag", "score", "information":
+            candidates[name][new] = 0
+        candidates["mean_lag"][new] = not form.grows
+        candidates["log_chance"][new] = np.log(form.chance * form.every)
 
 
 def _by_kind(log_factors: Floats) -> tuple[Floats, Floats, Floats]:
@@ -160,10 +172,9 @@ def _log_factors(
 ) -> Floats:
     """ln of (6) by candidate and series, if `lever` times the unknown has this normal prior."""
     score, information = candidates["score"] / lever, candidates["information"] / (lever * lever)
-    size, variance, total, freedom, log_weights = (
-        part.astype(np.float32)[..., None, :]
-        for part in (size, variance, fit.total, fit.freedom, fit.log_weights)
-    )
+    total, freedom, log_weights = np.array([fit.total, fit.freedom, fit.log_weights], np.float32)[
+        :, :, None
+    ]
     sharpening = 1 + information * variance
     explained = score * (score * variance + 2 * size) - information * (size * size)
     share = np.minimum(explained / (sharpening * total), _MOST_EXPLAINED)

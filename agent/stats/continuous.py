@@ -24,7 +24,7 @@ from agent.stats.design import (
 )
 from agent.stats.evidence import Evidence
 from agent.stats.filters import Block
-from agent.stats.limits import Limits
+from agent.stats.limits import MOST_SHARE, Limits
 from agent.stats.posterior import from_log
 from agent.stats.shift import SHIFT_RULE, VERDICT, ShiftRule, Verdicts
 
@@ -179,6 +179,7 @@ class Continuous:
 
     def _start_filters(self, states: States, readings: States, count: int, least: int) -> None:
         """Teach new filters the last `count` readings, made up to the `least` from the baseline."""
+        self._learner.set_reference(states["memory"])
         first, *rest = self._blocks(states, readings, count, least)
         states["shift_rule"] = self._rule.start(first)
         for block in first, *rest:
@@ -215,7 +216,9 @@ class Continuous:
         # Readings wait while a change is suspected, but no longer than they are kept.
         full = memory["unlearnt"] > self._kept - self._bank.size
         ready = (verdicts["calm"] & learning.has_grown(memory)) | (full & due)
-        for _, part in some_rows(states, ready & (point["signals"] == 0)):
+        # A limit's alarm that the shift rule has long failed to confirm shows a poor baseline.
+        unconfirmed = ~on & (point["shift_readings"] >= self._kept)
+        for _, part in some_rows(states, ready & ((point["signals"] == 0) | unconfirmed)):
             self._learn(part, refit=False)
 
     def _date_change(self, states: States, guess: Floats, new: Flags) -> None:
@@ -269,7 +272,7 @@ class Continuous:
         """Estimate the changed process. If a gain has become a loss, or the reverse, date that."""
         point = states["point"]
         log_percentile, log_shape = dating.since_change(
-            *self._window(states), self.design.reliability
+            *self._window(states), _hidden_scatter(point), self.design.reliability
         )
         point["shifted_shape"] = shape = np.exp(log_shape)
         log_percentile += point["correction"] * _shrinkage(point, shape)
@@ -290,7 +293,10 @@ class Continuous:
         memory, latest = states["memory"], states["recent"]
         logs = self._learner.without_lone(memory, latest["logs"][:, -self._kept :], self._bank.size)
         self._learner.learn(memory, logs, latest["censored"][:, -self._kept :])
+        rough = memory["baseline"]["readings"] < recent.WINDOW_READINGS
         self._learner.refit(memory, learning.has_grown(memory) | refit)
+        for _, part in some_rows(memory, rough):
+            self._learner.set_reference(part)
         self._set_limits(states)
 
     def _move_baseline(self, states: States, shifted: Points) -> None:
@@ -299,6 +305,7 @@ class Continuous:
         memory["baseline"]["log_percentile"] = np.log(shifted["shifted_percentile"])
         memory["baseline"]["log_percentile"] -= shifted["correction"]
         memory["baseline"]["shape"] = shifted["shifted_shape"]
+        self._learner.set_reference(memory)
         since = np.minimum(latest["run"], np.maximum(shifted["shift_readings"], self._width))
         absent = np.arange(latest["logs"].shape[1], 0, -1) > since[:, None]
         logs = np.where(absent, _NO_READING, latest["logs"])
@@ -328,6 +335,7 @@ class Continuous:
                 np.hypot(reach[rows], of_lots),
                 seen.share,
             )
+        reach[:, 3] += _hidden_scatter(point)
         point["percentile_lcl"] = from_log(centre - reach[:, 0] / shape)
         point["percentile_ucl"] = from_log(centre + reach[:, 1] / shape)
         point["shape_lcl"] = shape * np.exp(-reach[:, 2])
@@ -438,7 +446,13 @@ class Continuous:
     ) -> Block:
         logs = self._learner.completed(memory, logs, censored, number)
         logs = self._learner.without_lone(memory, logs, self._bank.size)
-        return self._bank.measure(logs, lots, memory["baseline"]["shape"])
+        return self._bank.measure(logs, lots, memory["reference_shape"])
+
+
+def _hidden_scatter(point: Points) -> Floats:
+    """How much higher ln β is within one lot than across lots."""
+    hidden: Floats = -np.log1p(-np.fmin(np.fmax(point["between_lot_share"], 0), MOST_SHARE)) / 2
+    return hidden
 
 
 def _shrinkage(point: Points, shape: Floats) -> Floats:

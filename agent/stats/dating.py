@@ -17,6 +17,7 @@ _SHAPES = np.array([0.15, 0.4, 0.65, 1.0, 1.5, 2.8])[:, None]
 _LOG_PRIOR = np.log([0.01, 0.06, 0.08, 0.75, 0.07, 0.03])[:, None]
 _LOG_SCALE_PRIOR = -2.0  # ln of the flat prior density of β ln δ
 _ABSENT = -1e12
+_LEAST_BEFORE = 25  # Readings
 # The log likelihood that moving a known change by one block must earn, and the most asked.
 _MOVING_PRICE, _MOST_MOVING_PRICE = 1.0, 8.0
 # The same for the estimate since a change, on a finer grid. Two changes in three leave β alone,
@@ -33,7 +34,9 @@ def refine(
     """Return the readings since a change that is known to have come about `guess` readings ago.
 
     Each split of the last `counts` of a row of ln x is weighed, with a Weibull for either side.
+    Readings from well before the guess are left out, as they may hold other changes.
     """
+    counts = np.minimum(counts, guess + np.maximum(guess, _LEAST_BEFORE))
     present = np.arange(logs.shape[1], 0, -1) <= counts[:, None]
     scaled, failed = (logs - logs[:, -1:]) * shape[:, None], present & ~censored
     before = _leading(scaled, present, failed)
@@ -48,12 +51,13 @@ def refine(
 
 
 def since_change(
-    logs: Floats, censored: Flags, counts: Floats, shape: Floats, reliability: float
+    logs: Floats, censored: Flags, counts: Floats, shape: Floats, hidden: Floats, reliability: float
 ) -> tuple[Floats, Floats]:
     """Return ln x_R and ln β of the last `counts` of a row of ln x, given the β before.
 
     A low percentile magnifies the noise in β, which could make a fall in scale read as a rise in
-    x_R. So β stays as it was, unless the readings say otherwise.
+    x_R. So β stays as it was, unless the readings say otherwise. They come from few lots, so ln β
+    may well be higher by `hidden` although nothing has changed.
     """
     present = np.arange(logs.shape[1], 0, -1) <= counts[:, None]
     logs, failed = np.where(present, logs, _ABSENT), present & ~censored
@@ -69,6 +73,7 @@ def since_change(
     )
     weights = _FACTOR_PRIOR * np.exp(log_likelihood - log_likelihood.max(axis=1)[:, None])
     log_factor = (weights * _LOG_FACTORS).sum(axis=1) / weights.sum(axis=1)
+    log_factor -= np.clip(log_factor, 0, hidden)
     factor = np.exp(log_factor)
     # Half a failure stands for none, as in Jeffreys' prior for a count.
     mean = np.exp(scaled * factor[:, None]).sum(axis=1) / np.maximum(failures[:, 0], 0.5)

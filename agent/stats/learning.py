@@ -29,6 +29,10 @@ MEMORY = record(
     ("baseline", baseline.BASELINE),  # The latest fit
     ("log_weak", "<f8"),  # ln of `weak_limit`
     ("log_lone", "<f8"),
+    # The Weibull through which the shift rule sees readings. If it followed each new fit, the rule
+    # would take that for a change of the process.
+    ("reference_shape", "<f8"),
+    ("reference_log_scale", "<f8"),
 )
 Memories = NDArray[np.void]
 
@@ -69,6 +73,11 @@ class Learner:
         marks = baseline.log_quantiles(memories["baseline"], self._marked)
         memories["log_weak"], memories["log_lone"] = marks.T
 
+    def set_reference(self, memories: Memories) -> None:
+        fitted, log_hazard = memories["baseline"], log(-log(self._design.reliability))
+        memories["reference_shape"] = fitted["shape"]
+        memories["reference_log_scale"] = fitted["log_percentile"] - log_hazard / fitted["shape"]
+
     def retune(self, memories: Memories, old: Design) -> None:
         """Restate fitted memories for this design's reliability and alpha."""
         change, fitted = recursion.hazard_change(old, self._design), memories["baseline"]
@@ -89,17 +98,15 @@ class Learner:
         return raised
 
     def completed(self, memories: Memories, logs: Floats, censored: Flags, last: Floats) -> Floats:
-        """Give each run-out a life that suits the baseline. `last` numbers the last reading.
+        """Give each run-out a life that suits the reference. `last` numbers the last reading.
 
-        The lives spread as the baseline's would, so the filters need not know of run-outs.
+        The lives spread as the reference's would, so the filters need not know of run-outs.
         """
         if not np.count_nonzero(censored):
             return logs
         numbers = last[:, None] - np.arange(logs.shape[1])[::-1]
         further = -np.log(((numbers % _CYCLE) ** 2 * _GOLDEN + 0.5) % 1 + _TINY)
-        fitted = memories["baseline"]
-        shape = fitted["shape"][:, None]
-        scale = fitted["log_percentile"][:, None] - log(-log(self._design.reliability)) / shape
+        shape, scale = (memories[f"reference_{name}"][:, None] for name in ("shape", "log_scale"))
         lives = scale + np.logaddexp(shape * (logs - scale), np.log(further)) / shape
         return np.where(censored, lives, logs)
 

@@ -25,7 +25,7 @@ _SIDES = np.arange(4)
 _MAX_LOG_SHAPE = 3.0
 _LEAST_RUN_OUTS = 1e-12
 _LOG_VARIANCE = np.pi**2 / 6  # That of β ln x, for any Weibull
-_MOST_SHARE = 0.7
+MOST_SHARE = 0.9
 
 
 class Limits:
@@ -63,14 +63,27 @@ class Limits:
         """Return the reach that lots add, in quadrature, to `reach`.
 
         `variance` is that of their level in β ln x, and a level lasts for `span` readings. The few
-        levels in a window move its mean, and by their spread its β, and so x_R again.
+        levels in a window move its mean. If they lie far apart, they also lower its β and its x_R.
         """
-        per_level = np.minimum(span / counts, 1) + np.minimum(span / baseline_counts, 1)
-        share = np.minimum(variance / _LOG_VARIANCE, _MOST_SHARE)
-        of_shape = np.log1p(-share) ** 2 / 2 * per_level
-        of_percentile = variance * per_level + self._lever**2 * of_shape
-        reach: Floats = self._errors * np.sqrt([of_percentile, of_percentile, of_shape, of_shape]).T
+        share = np.minimum(variance / _LOG_VARIANCE, MOST_SHARE)[:, None]
+        in_mean, in_square, in_baseline = (
+            _lasting(readings / np.maximum(span, 1))[:, None]
+            for readings in (counts, 2 * counts, baseline_counts)
+        )
+        # The standard deviation among the window's levels, at its limit, over that of all levels
+        apart = np.sqrt(1 - in_mean) + self._errors * np.sqrt((in_square + in_baseline) / 2)
+        widening = np.sqrt(1 + share * np.maximum(apart**2 - 1, 0))
+        reach: Floats = self._errors * np.sqrt(share * _LOG_VARIANCE * (in_mean + in_baseline))
+        reach[:, 0] = np.hypot(reach[:, 0], self._lever * (widening[:, 0] - 1))
+        reach[:, 1] += self._lever * (1 - np.sqrt(1 - share[:, 0]))
+        reach[:, 2:] = np.log(widening[:, 2:])
         return reach
+
+
+def _lasting(levels: Floats) -> Floats:
+    """The part of a wander's variance that is left in its mean over so many levels."""
+    part: Floats = (2 * levels + np.expm1(-2 * levels)) / (2 * levels**2)
+    return part
 
 
 def _between(knots: Floats, places: Floats) -> tuple[NDArray[np.intp], Floats]:

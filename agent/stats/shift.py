@@ -22,19 +22,22 @@ from agent.stats.blocks import as_bytes, some_rows
 from agent.stats.design import Design, Flags, Floats, record
 from agent.stats.filters import FILTERS, LEVEL, Bank, Block, Fit
 
-# The threshold is this over alpha for blocks of five. Larger blocks overshoot it by more.
-_THRESHOLD, _OVERSHOOT = 0.8, 0.3
+# The terms of the threshold (8), fitted to run lengths on independent Weibull readings. The odds
+# overshoot it, the more so in larger blocks; and a small block's tails are longer than normal.
+_OVERSHOOT, _OVERSHOOT_BY_SIZE, _LONG_TAILS = 1.06, 0.4, 0.22
 # The odds below are given as ln of a multiple of the threshold.
 _CALM = -2.5  # Below this, no change is suspected.
+_MOST_CALM = 3.3  # Nor are ln odds above this calm, however small alpha is.
 _RELEASE = -2.0  # Below this, an alarm ends.
 _FURTHER = 3.0  # Above this, the process has changed again during an alarm.
-_PLAIN = 12.0  # Above this, a change was no ordinary variation, and is not learnt as such.
+_PLAIN = 6.0  # Above this, a change was no ordinary variation, and is not learnt as such.
 # The prior chance, at each block, that a change is undone; and the same for a large loss.
 _RETURNS, _LARGE_RETURNS = 1 / 30, 1 / 600
 # A change is measured by the weak parts, which lie so many standard deviations below the level.
 _WEAK_PARTS = 2.0
 # In standard deviations of all parts: a large loss; and a change that is plain whatever the odds,
 # or one ruined lot would be learnt as usual.
+_BIG = 2.0
 _LARGE, _GROSS = 1.3, 3.0
 
 SHIFT_RULE = record(
@@ -72,8 +75,10 @@ class ShiftRule:
 
     def __init__(self, design: Design) -> None:
         self.bank = bank = Bank(design)
-        block_alpha = design.alpha * bank.subgroups
-        self.log_threshold = log(_THRESHOLD / block_alpha) - _OVERSHOOT * log(bank.size / 5)
+        wait = -log(design.alpha * bank.subgroups)
+        overshoot = _OVERSHOOT + _OVERSHOOT_BY_SIZE * log(bank.size)
+        self.log_threshold = wait - overshoot + _LONG_TAILS * wait**2 / bank.size
+        self._calm = min(_CALM, _MOST_CALM - self.log_threshold)
 
     def start(self, first: Block) -> Rules:
         rules = np.zeros(len(first.series), SHIFT_RULE)
@@ -94,7 +99,7 @@ class ShiftRule:
         rules["margin"] = log_odds
 
         verdicts = np.zeros(len(rules), VERDICT)
-        verdicts["calm"] = calm = (log_odds < _CALM) & ~was_on
+        verdicts["calm"] = calm = (log_odds < self._calm) & ~was_on
         np.copyto(as_bytes(rules["calm"]), as_bytes(filters), where=calm)
         for rows, part in some_rows(rules, was_on):
             verdicts[rows] = self._follow_alarm(part, block.take(rows), fit.take(rows))
@@ -132,7 +137,7 @@ class ShiftRule:
         """Weigh the three accounts by (10), each over that of no further change."""
         filters, further = rules["filters"], rules["margin"].copy()
         offset = self._offset(rules, fit)
-        large = offset.loss > _LARGE
+        large = (offset.loss > _LARGE) | (offset.size > _BIG)
 
         self.bank.learn(rules["ordinary"], block)
         rules["credit"] -= _RETURNS
