@@ -185,6 +185,8 @@ class Arrivals:
                 pausing.count(batch, stored, [reading], measured=False)
         elif not duplicates.repeats_unmeasured(batch, stored, reading):
             batch.add_action(stored, Unmeasured(Specimen(stream.readings, batch.now.time, reading)))
+            if reading.lot is not None:
+                batch.store.appender.note_lot(stored.key, reading.lot, stream.readings)
 
     def _chart(self, stored: StoredStream) -> ChartConfig:
         return self._batch.config.charts[stored.stream.chart]

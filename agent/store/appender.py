@@ -16,6 +16,7 @@ from agent.store.bulk import Row
 from agent.store.files import Database
 from agent.store.history import READING_FIELDS, dump_numbers
 from agent.store.layouts import FIGURES, Layouts, dump_figures
+from agent.store.records import LIVE
 
 # With this many readings for each stream, a commit fills its pages well enough.
 DIRECT_FROM = 8
@@ -58,6 +59,11 @@ class Appender:
     def place_late(self, key: int, specimen: Specimen, precedes: int, rank: float) -> None:
         self._late.append((precedes, rank, key, specimen.number))
         self._late_lots.add((key, specimen.reading.lot))
+
+    def note_lot(self, key: int, lot: str, number: int) -> None:
+        """A result with no value is stored as no reading, but it counts for its lot."""
+        self._index_lots({(key, lot, number // blocks.READINGS.size)})
+        self._new_lots[key, lot, LIVE] = None
 
     def take_lots(self) -> list[tuple[int, str, int, bool]]:
         """The lots of the readings that were stored since the last call.

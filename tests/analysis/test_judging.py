@@ -161,6 +161,7 @@ def test_a_result_with_no_value_counts_against_its_lot_and_its_period_even_with_
     assert not plant.status().alarms
     [side] = sides_of(plant, Period())
     assert (analysis(plant).lot("X").verdict, side.figures.verdict) == ("not_met", "not_met")
+    assert analysis(plant).lot("X").status.status == "suspect"
 
 
 def test_the_record_tells_why_a_lot_was_suspect_and_who_decided(plant):
