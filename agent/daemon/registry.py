@@ -14,9 +14,8 @@ from agent.monitor.journal import SettingsChanged
 from agent.monitor.settings import Settings
 from agent.monitor.stream import Stream
 from agent.readings import Reading, Reason, Rejection
-from agent.stats.design import Design
 from agent.store.records import StoredStream
-from agent.store.streams import Standing
+from agent.store.streams import ANY_SETTINGS, Standing
 
 MAX_NAME_BYTES = 1024
 # These decide what raises an alarm too, but the chart does not depend on them.
@@ -199,7 +198,7 @@ class StreamRegistry:
 
     def _load(self, batch: Batch, key: int, chart: str, name: str) -> StoredStream:
         settings = batch.config.charts.get(chart)
-        fallback = Settings.of(settings.for_stream(name)) if settings else Settings(Design())
+        fallback = Settings.of(settings.for_stream(name)) if settings else ANY_SETTINGS
         return batch.store.streams.load(key, fallback)
 
     def _apply_settings(self, batch: Batch, stored: StoredStream) -> None:

@@ -16,6 +16,7 @@ from agent.analysis.grouping import AlarmMessage
 from agent.analysis.stream import StreamAnalysis
 from agent.daemon.batch import Batch
 from agent.daemon.registry import StreamRegistry
+from agent.daemon.review_queue import ReviewQueue
 from agent.live.changes import Names
 from agent.monitor.commands import EDITS, Command, CommandRefused
 from agent.monitor.rules import of_kind
@@ -47,47 +48,39 @@ class SuspectLots:
         self.counts = self._table.suspect_counts()
         self.hurried = False  # Readings are coming without a break.
         self._allowance = 0.0  # The seconds that reviews may still take then.
-        # As in the database: the causes for a review, by stream and lot, the oldest first.
-        self._due: dict[Names, dict[str, set[str]]] = {}
-        self._pressing: dict[Names, None] = {}  # The streams with more than routine checks.
-        self._late: dict[Names, set[str]] = {}  # Lots with readings in their stream's backlog.
+        self._queue = ReviewQueue(store.lots, registry.streams)
         self._commands: dict[Names, StoredCommand] = {}  # Those whose reviews have yet to begin.
         self._noted: tuple[Batch | None, int] = (None, 0)  # With how many of its events.
-        for chart, stream, lot, cause in self._table.reviews():
-            if cause == Cause.LATE:
-                self._late.setdefault((chart, stream), set()).add(lot)
-            else:
-                self._remember((chart, stream), lot, cause)
 
     @property
     def busy(self) -> bool:
-        return (not self.hurried or self._allowance > 0) and any(map(self._is_ready, self._due))
+        return self._has_time and self._queue.next_stream() is not None
+
+    @property
+    def _has_time(self) -> bool:
+        return not self.hurried or self._allowance > 0
 
     def start_second(self) -> None:
         # What a slow review took beyond the allowance is owed.
-        allowance = PRESSING_SECONDS if self._pressing else ROUTINE_SECONDS
+        allowance = PRESSING_SECONDS if self._queue.pressing else ROUTINE_SECONDS
         self._allowance = min(self._allowance, 0) + allowance
 
     def follow(self, batch: Batch) -> None:
         """Do what follows from a batch, whose readings have been charted."""
         self._note(batch)
-        for names in [*self._late]:
-            if not ((stored := self._streams.get(names)) and stored.backlog):
-                for lot in sorted(self._late.pop(names)):
-                    self._remember(names, lot, Cause.LATE)
+        self._queue.admit_late()
         for command in batch.changes.commands:
             if command.ok and command.action in (*EDITS, "accept"):
                 self._note_command(command)
         deadline = time.perf_counter() + COMMAND_SECONDS
-        for names in [names for names in self._commands if self._is_ready(names)]:
+        for names in [names for names in self._commands if self._queue.is_ready(names)]:
             self._review_stream(batch, names, deadline)
 
     def work(self, batch: Batch) -> None:
         """Do one slice of the reviews."""
         start = time.perf_counter()
-        while self.busy and time.perf_counter() < start + SLICE_SECONDS:
-            ready = filter(self._is_ready, chain(self._pressing, self._due))
-            if (names := next(ready, None)) is None:
+        while self._has_time and time.perf_counter() < start + SLICE_SECONDS:
+            if (names := self._queue.next_stream()) is None:
                 break
             self._review_stream(batch, names, start + SLICE_SECONDS)
         if self.hurried:
@@ -98,7 +91,7 @@ class SuspectLots:
         name, status = str(command.lot), _DECIDED[command.action]
         # The decision must cover all that has come so far, or a review would undo it at once.
         self._note(batch)
-        if name in self._due.get(names, ()):
+        if name in self._queue.due.get(names, ()):
             self._review(batch, StreamAnalysis.stored(self._store.db, *names), name)
         if (lot := self._table.of(*names, name)) is None:
             raise CommandRefused(f"This stream has no lot named {name!r}.{self._waiting(names)}")
@@ -139,9 +132,9 @@ class SuspectLots:
         for incident, first in starts.items():
             for tested in history.lots_from(first, NO_END):
                 if tested.lot is not None:
-                    self._list(names, tested.lot, incident)
+                    self._queue.add(names, tested.lot, incident)
             for name in self._table.suspects(history.key, incident):
-                self._list(names, name, Cause.REVISED)
+                self._queue.add(names, name, Cause.REVISED)
 
     def _note(self, batch: Batch) -> None:
         """Follow the batch's alarms and readings, as far as that has not been done."""
@@ -169,9 +162,9 @@ class SuspectLots:
                 if charted == LIVE:
                     causes = self._causes(stored, name, late)
                     for cause in chain(causes, incidents.get(stored.names, ())):
-                        self._list(stored.names, name, cause)
+                        self._queue.add(stored.names, name, cause)
                 elif charted == NOT_CHARTED and not trains:
-                    self._list(stored.names, name, Cause.PAUSED)
+                    self._queue.add(stored.names, name, Cause.PAUSED)
 
     def _causes(self, stored: StoredStream, lot: str, late: bool) -> list[str]:
         """Why a lot that has new readings on this stream needs a review, if it does."""
@@ -197,41 +190,20 @@ class SuspectLots:
             [edited] = self._store.journal.find(key, command.reading, "")
             concerned = self._table.suspects(key, since=edited.received)
             if edited.reading.lot is not None:
-                self._list(names, edited.reading.lot, Cause.EDITED)
+                self._queue.add(names, edited.reading.lot, Cause.EDITED)
         for lot in concerned:
-            self._list(names, lot, Cause.REVISED)
-        if names in self._due:
+            self._queue.add(names, lot, Cause.REVISED)
+        if names in self._queue.due:
             self._commands[names] = command
-
-    def _list(self, names: Names, lot: str, cause: str) -> None:
-        if cause == Cause.LATE:
-            # Only this cause waits for a replay to begin, which a trickle can put off for minutes.
-            self._table.add_review(self._key(names), lot, cause)
-            self._late.setdefault(names, set()).add(lot)
-        elif cause not in self._due.get(names, {}).get(lot, ()):
-            self._table.add_review(self._key(names), lot, cause)
-            self._remember(names, lot, cause)
-
-    def _remember(self, names: Names, lot: str, cause: str) -> None:
-        self._due.setdefault(names, {}).setdefault(lot, set()).add(cause)
-        if cause != Cause.ROUTINE:
-            self._pressing[names] = None
-
-    def _is_ready(self, names: Names) -> bool:
-        """A review reads the stream's points, so it waits while those are being written."""
-        stored = self._streams.get(names)
-        return not (stored and (stored.replay or stored.is_catching_up))
 
     def _review_stream(self, batch: Batch, names: Names, deadline: float) -> None:
         """Review at least one of a stream's lots. If some are left, it waits for its next turn."""
         analysis = StreamAnalysis.stored(self._store.db, *names)
         command = self._commands.pop(names, None)
-        while due := self._due.get(names):
+        while due := self._queue.due.get(names):
             self._review(batch, analysis, next(iter(due)), command)
             if time.perf_counter() > deadline:
                 break
-        if names in self._pressing:
-            self._pressing[names] = self._pressing.pop(names)
 
     def _review(
         self,
@@ -241,13 +213,7 @@ class SuspectLots:
         command: StoredCommand | None = None,
     ) -> None:
         names = analysis.history.names
-        causes = self._due[names].pop(name)
-        if not self._due[names]:
-            del self._due[names]
-            self._pressing.pop(names, None)
-        self._table.end_review(analysis.history.key, name)
-        if name in self._late.get(names, ()):
-            self._list(names, name, Cause.LATE)
+        causes = self._queue.take(names, name)
         lot = self._table.of(*names, name) or StoredLot(*names, name)
         try:
             with explained(self._store.path):

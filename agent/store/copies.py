@@ -6,15 +6,10 @@ from contextlib import closing
 from pathlib import Path
 
 from agent.errors import UserError
-from agent.monitor.settings import Settings
-from agent.stats.design import Design
 from agent.store import damage, files, verify
 from agent.store.lock import locked
 from agent.store.streams import BY_KEY, BY_NAME
 from agent.store.writer import Store
-
-# For a stream whose own are lost. The configuration's replace them when the agent starts.
-ANY_SETTINGS = Settings(Design())
 
 
 def backup(database: Path, target: Path) -> None:
@@ -64,7 +59,7 @@ def move_in(parcel: Path, database: Path, chart: str, name: str) -> None:
                 raise UserError(f"{parcel} has no stream {chart}/{name}")
             target.db.flush()
             if (present := target.history.find(chart, name)) is not None:
-                if target.streams.load(present, ANY_SETTINGS).stream.readings:
+                if target.streams.load(present).stream.readings:
                     raise UserError(f"{database} already has readings of {chart}/{name}")
                 _delete_stream(target, present, chart, name)
             _copy_stream(source, target, key)
@@ -74,7 +69,7 @@ def _copy_stream(source: Store, target: Store, key: int) -> None:
     """Each agent has a listening clock of its own, so ages are carried over, not clocks."""
     shift = int(target.get("clock", 0) - source.get("clock", 0))
     source.db.flush()
-    stored = source.streams.load(key, ANY_SETTINGS)
+    stored = source.streams.load(key)
     [standing] = source.db.execute("SELECT standing FROM streams WHERE id = ?", (key,)).fetchone()
     stored.key = target.streams.add_name(*stored.names, standing)
     stored.stream.heard += shift

@@ -105,10 +105,12 @@ class History:
         time = blocks.READINGS.time
         return self._readings(key, numbers, f"AND {time} >= ? AND {time} < ?", start, end)
 
-    def lot_readings(self, key: int, lot: str) -> Iterator[StoredReading]:
+    def lot_readings(self, key: int, lot: str, latest: int = 0) -> Iterator[StoredReading]:
+        """With `latest`, only the blocks that can hold so many of its last readings are read."""
         query = "SELECT block FROM lots WHERE stream = ? AND lot = ? ORDER BY block"
-        found = (block for [block] in self._db.execute(query, (key, lot)))
-        return self._readings(key, blocks.ranges(blocks.READINGS, found), "AND lot = ?", lot)
+        found = [block for [block] in self._db.execute(query, (key, lot))]
+        kept = found[-(latest // blocks.READINGS.size + 2) :] if latest else found
+        return self._readings(key, blocks.ranges(blocks.READINGS, kept), "AND lot = ?", lot)
 
     def late_places(self, key: int, numbers: list[int]) -> dict[int, int]:
         """For those of these readings that came late, the reading before which each is charted."""

@@ -11,6 +11,7 @@ from agent.store.files import Database
 LotStatus = Literal["clear", "suspect", "released", "rejected"]
 
 _COLUMNS = "status, time, grounds, person, note"
+_KEY = "(SELECT id FROM streams WHERE chart = ? AND name = ?)"
 _PUBLISHED = ("kind", "text", "reading", "rule", "incident")
 
 
@@ -109,14 +110,6 @@ class LotStatuses:
         """None if the stream knows no such lot."""
         return next(self.find(chart, stream, lot), None)
 
-    def changed(self, chart: str, stream: str) -> list[StoredLot]:
-        """The lots that have not always been clear."""
-        query = (
-            f"SELECT chart, name, lot, {_COLUMNS} FROM streams JOIN lot_statuses ON stream = id"
-            " WHERE chart = ? AND name = ?"
-        )
-        return [self._decoded(*row) for row in self._db.execute(query, (chart, stream))]
-
     def is_suspect(self, key: int, lot: str) -> bool:
         query = "SELECT status FROM lot_statuses WHERE stream = ? AND lot = ?"
         return ("suspect",) in self._db.execute(query, (key, lot)).fetchall()
@@ -138,10 +131,7 @@ class LotStatuses:
 
     def awaits_review(self, chart: str, stream: str, lot: str) -> bool:
         """Whether more than a check against `spec_limit` may yet change the lot's status."""
-        query = (
-            "SELECT 1 FROM streams JOIN lot_reviews ON stream = id"
-            " WHERE chart = ? AND name = ? AND lot = ? AND cause != ?"
-        )
+        query = f"SELECT 1 FROM lot_reviews WHERE stream = {_KEY} AND lot = ? AND cause != ?"
         return bool(self._db.execute(query, (chart, stream, lot, Cause.ROUTINE)).fetchall())
 
     def reviews(self) -> list[tuple[str, str, str, str]]:
@@ -149,11 +139,13 @@ class LotStatuses:
         query = "SELECT chart, name, lot, cause FROM lot_reviews JOIN streams ON id = stream"
         return self._db.execute(query).fetchall()
 
-    def add_review(self, key: int, lot: str, cause: str) -> None:
-        self._db.execute("INSERT OR IGNORE INTO lot_reviews VALUES (?, ?, ?)", (key, lot, cause))
+    def add_review(self, chart: str, stream: str, lot: str, cause: str) -> None:
+        query = f"INSERT OR IGNORE INTO lot_reviews VALUES ({_KEY}, ?, ?)"
+        self._db.execute(query, (chart, stream, lot, cause))
 
-    def end_review(self, key: int, lot: str) -> None:
-        self._db.execute("DELETE FROM lot_reviews WHERE stream = ? AND lot = ?", (key, lot))
+    def end_review(self, chart: str, stream: str, lot: str) -> None:
+        query = f"DELETE FROM lot_reviews WHERE stream = {_KEY} AND lot = ?"
+        self._db.execute(query, (chart, stream, lot))
 
     def save(self, key: int, lot: StoredLot) -> None:
         grounds = json.dumps([ground._asdict() for ground in lot.grounds])

@@ -1,10 +1,22 @@
-"""The agent's own few values in the table `meta`."""
+"""The agent's own few values in the table `meta`. schema.sql lists them."""
 
 import json
 from typing import Any
 
+from agent.store import damage
+from agent.store.files import Database
+
 _NUMBERS = ("clock", "session_lost_at", "doubted_at")
 _RETENTION_KEYS = ({"in_force"}, {"in_force", "wanted", "since"})
+
+
+def get_meta(db: Database, key: str, default: Any = None) -> Any:
+    row = db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+    try:
+        return default if row is None else load_meta(key, row[0])
+    except ValueError:
+        damage.note(db.path, f"the record {key!r} of meta cannot be read")
+        return _latest_clock(db) if key == "clock" else default
 
 
 def load_meta(key: str, text: str) -> Any:
@@ -18,3 +30,12 @@ def load_meta(key: str, text: str) -> Any:
     if not all(isinstance(number, int | float) for number in numbers):
         raise ValueError(f"{key} is not a number")
     return value
+
+
+def _latest_clock(db: Database) -> int:
+    """Retention and silence go by the clock, so it must not start again from 0."""
+    query = (
+        "SELECT max((SELECT clock FROM readings WHERE stream = streams.id"
+        " ORDER BY number DESC LIMIT 1)) FROM streams"
+    )
+    return db.execute(query).fetchone()[0] or 0

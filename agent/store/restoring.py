@@ -13,13 +13,13 @@ from agent.errors import UserError
 from agent.monitor.state import ChartState
 from agent.monitor.stream import Moment, Stream
 from agent.store import damage, files, verify
-from agent.store.copies import ANY_SETTINGS, backup
+from agent.store.copies import backup
 from agent.store.history import History
 from agent.store.lock import locked
 from agent.store.lot_statuses import LotStatuses, StoredLot
 from agent.store.meta import load_meta
 from agent.store.records import StoredStream
-from agent.store.streams import StreamTable, adopt_alarms
+from agent.store.streams import ANY_SETTINGS, StreamTable, adopt_alarms
 from agent.store.writer import Store
 
 _HELD = ("suspect", "rejected")
@@ -76,7 +76,7 @@ class _CarryOver:
         """The restored stream of that name, which is empty if it began after the backup."""
         streams = self._store.streams
         if (key := self._store.history.find(chart, name)) is not None:
-            stored = streams.load(key, ANY_SETTINGS)
+            stored = streams.load(key)
         else:
             changes = self._history.settings_changes(old_key)
             state = ChartState(changes[-1].settings if changes else ANY_SETTINGS)
@@ -114,8 +114,8 @@ class _CarryOver:
         """
         table, differing, later = self._store.lots, [], []
         with suppress(files.Damaged), files.explained(self._replaced.path):
-            later = LotStatuses(self._replaced).changed(*stored.names)
-        for lot in later:
+            later = [*LotStatuses(self._replaced).find(*stored.names)]
+        for lot in (lot for lot in later if lot.time is not None):  # The rest were always clear.
             own = table.of(*lot[:3])
             if own and own.status in _HELD and lot.status not in _HELD:
                 differing.append(lot.lot)

@@ -1,7 +1,17 @@
 -- Format 3. A `clock` column holds the agent's listening time, which retention goes by.
 -- A `record` or `body` is JSON with named fields, as snapshots.py writes it. A long one is
--- compressed with zlib.
+-- compressed with zlib. Its field `version` is 3, or 2 if format 2 wrote it: an upgrade leaves old
+-- snapshots and actions as they are, and legacy/format2_records.py says how they differ.
 
+-- Each value is JSON.
+--   clock               The listening time when it was last saved
+--   listening           For each unbroken spell of listening: [clock, Unix time minus clock]
+--   retention           {in_force}, with {wanted, since} while a shorter one waits
+--   client_id, session_id, subscriptions, had_session, embedded_undrained
+--                       The agent's session at the broker
+--   session_lost_at, doubted_at
+--                       When a session was last lost, and a reading last may have been doubled
+--   upgraded, restored  What the next start owes subscribers, which then deletes them
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 
 CREATE TABLE counters (
@@ -70,6 +80,16 @@ CREATE TABLE staged_readings (
 CREATE VIEW all_readings AS SELECT * FROM readings UNION ALL SELECT * FROM staged_readings;
 
 -- Commands and changes of settings, each played after the reading numbered `reading`.
+--   kind         body
+--   settings     settings, by_upgrade
+--   rebaseline   by, subgroup, from_current
+--   retire       by, subgroup
+--   trouble      Empty. `resume` puts it before the first reading of what was repaired.
+--   resume       by, subgroups
+--   accept       by
+--   acknowledge  by, last, rule. It ends the alarms about specimens beyond a bound.
+--   revise       specimen, settings, reason, excluded, comparable. For a late or edited reading.
+--   unmeasured   specimen. A result such as 0 or <50, which is not in `readings`.
 CREATE TABLE actions (
     id INTEGER PRIMARY KEY,
     stream INTEGER NOT NULL,

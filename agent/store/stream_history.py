@@ -109,12 +109,7 @@ class StreamHistory(History):
         return list(map(stored_reading, rows))
 
     def of_lot(self, lot: str, latest: int = 0) -> list[StoredReading]:
-        """With `latest`, only the blocks that can hold so many of its last readings are read."""
-        query = "SELECT block FROM lots WHERE stream = ? AND lot = ? ORDER BY block"
-        found = [block for [block] in self._db.execute(query, (self.key, lot))]
-        kept = found[-(latest // blocks.READINGS.size + 2) :] if latest else found
-        numbers = blocks.ranges(blocks.READINGS, kept)
-        return list(self._readings(self.key, numbers, "AND lot = ?", lot))
+        return list(self.lot_readings(self.key, lot, latest))
 
     def subgroup_of(self, number: int) -> int:
         """The first subgroup that reaches this reading, or the next one to be charted."""

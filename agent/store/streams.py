@@ -10,11 +10,13 @@ from agent.monitor.pause import Pause
 from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Onset
 from agent.monitor.stream import Moment, Stream
+from agent.stats.design import Design
 from agent.store import blocks, damage, snapshots
 from agent.store.files import Database
 from agent.store.history import History
 from agent.store.journal import Journal
 from agent.store.layouts import Layouts, Unreadable
+from agent.store.meta import get_meta
 from agent.store.records import Replay, Snapshot, StoredStream
 
 Standing = Literal["active", "retired", "dormant"]
@@ -25,6 +27,9 @@ BY_KEY = (
     *("lots", "lot_statuses", "lot_reviews", "lot_changes"),
 )
 BY_NAME = ("commands", "rejections")
+
+# For a stream whose own are lost. The configuration's replace them when the agent starts.
+ANY_SETTINGS = Settings(Design())
 
 _WORKED_OUT_AGAIN = Ending("the chart was worked out again")
 _OF_AN_ALARM = {"id", "time", "direction", "subgroup", "message"}
@@ -71,7 +76,7 @@ class StreamTable:
             rows,
         )
 
-    def load(self, key: int, settings: Settings) -> StoredStream:
+    def load(self, key: int, settings: Settings = ANY_SETTINGS) -> StoredStream:
         """Return a stream as it was saved, knowing of the readings that were stored after that.
 
         `settings` are for a stream that has lost both its record and the record of its own.
@@ -116,9 +121,8 @@ class StreamTable:
             "SELECT ifnull(max(reading), 0), ifnull(max(entry), 0) FROM actions WHERE stream = ?"
         )
         last_action, entries = db.execute(query, (key,)).fetchone()
-        clock = db.execute("SELECT value FROM meta WHERE key = 'clock'").fetchone()
 
-        stream = Stream(chart, name, name, snapshot.state, _number(clock))
+        stream = Stream(chart, name, name, snapshot.state, get_meta(db, "clock", 0.0))
         stream.readings = max(snapshot.position.reading, last_action)
         for last in history.readings(key, latest=1):
             stream.readings, stream.last_reading = max(stream.readings, last.number), last.received
@@ -203,13 +207,6 @@ def recall_incident(stream: Stream) -> None:
             needs_answer=all(alarm.acknowledged_by is None for alarm in stream.alarms.values()),
             first_reading=min((alarm.since.number for alarm in worse if alarm.since), default=None),
         )
-
-
-def _number(row: tuple[str] | None) -> float:
-    try:
-        return float(row[0]) if row else 0.0
-    except ValueError:
-        return 0.0
 
 
 def _seconds(text: str | None) -> float:

@@ -9,13 +9,13 @@ from sqlite3 import Error
 from typing import Any, NamedTuple
 
 from agent.monitor.stream import Moment
-from agent.store import damage, files, opening
+from agent.store import files, opening
 from agent.store.appender import Appender
 from agent.store.history import COMMAND_COLUMNS, REJECTION_COLUMNS, History
 from agent.store.journal import Journal
 from agent.store.known_ids import KnownIds
 from agent.store.lot_statuses import LotStatuses
-from agent.store.meta import load_meta
+from agent.store.meta import get_meta
 from agent.store.records import StoredCommand, StoredRejection
 from agent.store.streams import StreamTable
 
@@ -71,12 +71,7 @@ class Store:
             self.db.execute("DELETE FROM meta WHERE key = 'probe'")
 
     def get(self, key: str, default: Any = None) -> Any:
-        row = self.db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
-        try:
-            return default if row is None else load_meta(key, row[0])
-        except ValueError:
-            damage.note(self.path, f"the record {key!r} of meta cannot be read")
-            return self._latest_clock() if key == "clock" else default
+        return get_meta(self.db, key, default)
 
     def set(self, key: str, value: Any) -> None:
         self.db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
@@ -156,11 +151,3 @@ class Store:
 
     def save_sparkplug_nodes(self, nodes: dict[str, str]) -> None:
         self.db.executemany("REPLACE INTO sparkplug_nodes VALUES (?, ?)", nodes.items())
-
-    def _latest_clock(self) -> int:
-        """Retention and silence go by the clock, so it must not start again from 0."""
-        query = (
-            "SELECT max((SELECT clock FROM readings WHERE stream = streams.id"
-            " ORDER BY number DESC LIMIT 1)) FROM streams"
-        )
-        return self.db.execute(query).fetchone()[0] or 0

@@ -1,5 +1,6 @@
 """Every field of a stream, a chart and an action comes back from the disk as it was."""
 
+import re
 from array import array
 from collections.abc import MutableSequence
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -18,6 +19,7 @@ from agent.store.codec import Codec, field_types, saved_fields
 from agent.store.layouts import Layouts
 from agent.store.records import StoredStream
 from tests.system.charts import PLAIN
+from tests.system.processes import ROOT
 
 # A design must be one that the mathematics accepts.
 DESIGN = Design("paper", 0.9, 4, 12, 0.01, Prior(2.0, (3.0, 6.0)), 7, "none", "weibull", 250.0)
@@ -70,6 +72,13 @@ def test_every_field_of_a_snapshot_survives(plant):
 def test_every_field_of_an_action_survives(kind):
     action = unusual(kind, count(1000))
     assert snapshots.load_action(*snapshots.dump_action(action)) == action
+
+
+@pytest.mark.parametrize("kind", get_args(Action))
+def test_the_schema_names_every_action_and_its_fields(kind):
+    name, _ = snapshots.dump_action(unusual(kind, count(1000)))
+    schema = (ROOT / "agent/store/schema.sql").read_text()
+    assert re.search(rf"^--   {name} +{', '.join(saved_fields(kind))}", schema, re.MULTILINE)
 
 
 def test_a_field_that_is_added_takes_its_default_in_old_records():

@@ -1,13 +1,14 @@
 """Streams that an earlier release charted go on like those that this one has always charted."""
 
 import gzip
+import shutil
 
 import pytest
 
 from agent.store import files, verify
 from agent.store.history import History
 from tests.daemon.plant import Plant
-from tests.store.make_veterans import CHART, KINDS, LOT, RETENTION, live_through, lot
+from tests.store.make_veterans import CHART, LOT, RETENTION, live_through, lot
 from tests.system.processes import ROOT
 
 IN_ALARM = ("alarmed0", "acknowledged0")
@@ -21,22 +22,34 @@ def stored(history):
     }
 
 
-@pytest.fixture(params=[1, 2], ids=["format 1", "format 2"])
-def upgraded(request, running, tmp_path):
-    """The plant after its first start, with the points and events from before as `before`."""
+def start(folder):
+    return Plant(folder, ORDERED, start=(1.8e9 + 300, 2 * RETENTION + 300))
+
+
+@pytest.fixture(scope="module", params=[1, 2], ids=["format 1", "format 2"])
+def first_start(request, tmp_path_factory):
+    """The state folder after it, and the points and events from before it."""
+    folder = tmp_path_factory.mktemp("veterans")
     sample = ROOT / f"tests/data/format-{request.param}-veterans.db.gz"
-    (tmp_path / "weibull.db").write_bytes(gzip.decompress(sample.read_bytes()))
-    with files.reading(tmp_path / "weibull.db") as db:
+    (folder / "weibull.db").write_bytes(gzip.decompress(sample.read_bytes()))
+    with files.reading(folder / "weibull.db") as db:
         before = stored(History(db))
-    site = running(Plant(tmp_path, ORDERED, start=(1.8e9 + 300, 2 * RETENTION + 300)))
-    site.before = before
+    start(folder).stop()
+    return folder, before
+
+
+@pytest.fixture
+def upgraded(first_start, running, tmp_path):
+    site = running(start(shutil.copytree(first_start[0], tmp_path / "state")))
+    site.before = first_start[1]
     return site
 
 
 @pytest.fixture(scope="module")
 def twins(tmp_path_factory):
     """The state messages of streams that were never upgraded, after one more ordinary lot."""
-    site, kinds = Plant(tmp_path_factory.mktemp("twins"), ORDERED), KINDS[1:3] + ("repaired",)
+    site = Plant(tmp_path_factory.mktemp("twins"), ORDERED)
+    kinds = ("thinned", "lognormal", "repaired")
     live_through(site, lambda _: None, kinds)
     states = {}
     for rig in (f"{kind}0" for kind in kinds):
@@ -49,13 +62,11 @@ def twins(tmp_path_factory):
 def test_the_upgrade_keeps_every_point_alarm_acknowledgement_and_pause(upgraded):
     site = upgraded
     assert (len(site.values("emptied0")), len(site.values("thinned0"))) == (0, 10 * LOT)
-    for _ in range(2):
-        assert stored(site.store.history) == site.before
-        assert verify.problems(site.config.database) == []
-        alarms = {rig: {a.rule: a for a in site.status(rig).alarms} for rig in IN_ALARM}
-        assert [alarms[rig]["shift"].acknowledged_by for rig in IN_ALARM] == [None, "qe"]
-        assert site.status("paused0").pause.readings == LOT
-        site.restart()
+    assert stored(site.store.history) == site.before
+    assert verify.problems(site.config.database) == []
+    alarms = {rig: {a.rule: a for a in site.status(rig).alarms} for rig in IN_ALARM}
+    assert [alarms[rig]["shift"].acknowledged_by for rig in IN_ALARM] == [None, "qe"]
+    assert site.status("paused0").pause.readings == LOT
     assert {found.stream for found in site.store.lots.find(status="suspect")} == {*IN_ALARM}
 
 

@@ -37,9 +37,9 @@ def _take_over_streams(db: Database, on_progress: Callable[[], None]) -> None:
     history, journal, streams = History(db), Journal(db), StreamTable(db)
     for key in history.streams().values():
         on_progress()
-        if (saved := streams.saved(key)) is None:
+        if streams.saved(key) is None:
             continue  # It is worked out from its history when it is loaded.
-        stored = streams.load(key, saved.settings)
+        stored = streams.load(key)
         stream = stored.stream
         if stored.replay:
             journal.upgrade(key, stored.replay.position, stored.replay.state)
