@@ -113,7 +113,7 @@ def check_agreement(plant, random):
     for lot in latest["lots"][-3:]:
         [tested] = plant.answer("/api/lot", lot=lot["lot"])["content"]["streams"]
         record = record_of(plant, Period(), lot["lot"])
-        assert record.row(lot["lot"])[6:9] == [*cells(tested), WORDS[tested["verdict"]]]
+        assert record.row(lot["lot"])[-5:-2] == [*cells(tested), WORDS[tested["verdict"]]]
         assert (cells(tested), tested["verdict"]) == (cells(lot), lot["verdict"])
         assert incidents_in(record).keys() >= {i for i in on_page if lot["lot"] in on_page[i]}
 
