@@ -7,7 +7,7 @@
 --   clock               The listening time when it was last saved
 --   listening           For each unbroken spell of listening: [clock, Unix time minus clock]
 --   retention           {in_force}, with {wanted, since} while a shorter one waits
---   client_id, session_id, subscriptions, had_session, embedded_undrained
+--   client_id, session_id, subscriptions, had_session, embedded_undrained, packet_ids
 --                       The agent's session at the broker
 --   session_lost_at, doubted_at
 --                       When a session was last lost, and a reading last may have been doubled

@@ -103,7 +103,7 @@ def test_too_few_specimens_do_not_show_a_lot_to_be_sound(line):
 def test_good_specimens_do_not_dilute_a_stretch_that_was_clearly_worse(line):
     site = line()
     site.send([lot_of("L7", 20, 0.85), lot_of("L7", 600, seed=1)])
-    assert (site.state()["alarms"], held(site)) == ([], {"L7": "suspect"})
+    assert (("cleared", "shift") in site.alarms(), held(site)) == (True, {"L7": "suspect"})
 
 
 def test_of_two_lots_in_turn_only_the_weak_one_is_held(line):

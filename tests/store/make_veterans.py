@@ -15,7 +15,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 CHART = {"topic": "rigs/{rig}/strength", "timestamp": "/t", "spec_limit": 45}
-KINDS = ("emptied", "thinned", "lognormal", "alarmed", "acknowledged", "repaired", "paused")
+KINDS = (
+    *("emptied", "thinned", "lognormal", "repaired", "paused"),
+    *("alarmed", "acknowledged", "lotless"),
+)
 LOT, RETENTION = 25, 1000
 
 
@@ -26,7 +29,8 @@ def lot(rig, number, strength=1.0):
     else:
         values = [draw.weibullvariate(100, 12) for _ in range(LOT)]
     values = [round(strength * value, 2) for value in values]
-    return {"lot": f"L{number}", "value": values, "t": 1.7e9 + 3600 * number}
+    named = {} if rig.startswith("lotless") else {"lot": f"L{number}"}
+    return named | {"value": values, "t": 1.7e9 + 3600 * number}
 
 
 def live_through(site, sweep, kinds=KINDS, each=1):
@@ -51,6 +55,8 @@ def live_through(site, sweep, kinds=KINDS, each=1):
     send("lognormal", 0, 39)
     send("alarmed", 0, 37)
     send("alarmed", 38, 39, 0.85)
+    send("lotless", 30, 37)
+    send("lotless", 38, 39, 0.85)
     send("acknowledged", 0, 27)
     send("acknowledged", 28, 39, 0.85)
     command("acknowledged", "acknowledge")

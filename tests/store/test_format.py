@@ -41,6 +41,7 @@ def contents(site):
             "points": [point.plotted.point.percentile for point in history.points(key)],
             "events": [event["id"] for event in history.events(key)],
             "commands": [command.message for command in history.commands((chart, name))],
+            "lots": [lot.as_message() for lot in site.store.lots.find(chart, name)],
             "rejections": [rejection.reason for rejection in history.rejections((chart, name))],
         }
     # An upgrade adds the messages about the lots of active alarms.
@@ -53,8 +54,8 @@ def carry_on(site):
     return {chart: site.status(chart=chart).as_message() for chart in CHARTS}
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
-def test_an_earlier_database_opens_whole_and_carries_on(running, tmp_path, version):
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_released_database_opens_whole_and_carries_on(running, tmp_path, version):
     expected = json.loads(sample(version, "json").read_text())
     (tmp_path / "weibull.db").write_bytes(gzip.decompress(sample(version, "db.gz").read_bytes()))
     # Format 1 took readings as independent. test_migration.py has it begin to learn.
@@ -62,13 +63,14 @@ def test_an_earlier_database_opens_whole_and_carries_on(running, tmp_path, versi
     site = running(Plant(tmp_path, CHARTS | {"twin": twin}))
     found = contents(site)
     for name, before in expected["contents"].items():
-        if name != "outbox":  # A later release may add fields to a state message.
+        if name != "outbox":  # A later release may add tables, and fields to a state message.
+            found[name] = {table: found[name][table] for table in before}
             found[name]["state"] = {key: found[name]["state"][key] for key in before["state"]}
     assert found == expected["contents"]
     for chart, state in carry_on(site).items():
         later = expected["later"][chart]
-        if chart == "twin" and version < FORMAT_VERSION:
-            # Its method has changed. test_veterans.py holds such charts to today's.
+        if chart == "twin":
+            # Only the paper's method never changes. test_veterans.py holds the other to today's.
             later = {name: later[name] for name in ("subgroup", "phase")}
         assert {name: state[name] for name in later} == {
             name: pytest.approx(value, rel=1e-4) if isinstance(value, float) else value
@@ -82,7 +84,17 @@ def make_sample(folder):
         [LATER[0], {"id": "b", "n": 5, "t": 1.7e9, "lot": "L1", "value": TABLE_1[48:98]}, b"junk"]
     )
     site.send([{"id": "r", "n": 1, "t": 1.7e9, "censored": True, "value": [3.0] * 7}], rig="young")
-    site.command("acknowledge", note="seen")
+    site.send([{"id": "z", "n": 2, "t": 1.7e9, "lot": "L2", "value": 0}], rig="young")
+    for action, rig, fields in (
+        ("acknowledge", "a", {"note": "seen"}),
+        ("reject", "a", {"lot": "L1", "note": "scrap"}),
+        ("correct", "young", {"reading": 2, "value": 3.1}),
+        ("pause", "young", {"for": "8h"}),
+    ):
+        assert site.command(action, rig, **fields)["ok"]
+    site.send([{"id": "w", "n": 1, "t": 1.7e9, "value": TABLE_1}], rig="accepted")
+    assert site.command("accept", "accepted")["ok"]
+    site.processor.finish(site.now)
     copies.backup(site.config.database, folder / "sample.db")
     with sample(FORMAT_VERSION, "db.gz").open("xb") as file:
         file.write(gzip.compress((folder / "sample.db").read_bytes(), mtime=0))

@@ -91,9 +91,15 @@ def test_an_alarm_lasts_under_its_id_while_the_parts_are_weak_and_then_ends(upgr
         assert shift not in site.status(rig).alarms
 
 
+def test_an_old_incident_without_lots_stays_in_view_until_it_is_answered(upgraded):
+    incident = upgraded.status("lotless0").incident
+    upgraded.send([lot("lotless0", n) for n in (40, 41, 42)], "lotless0")
+    assert upgraded.state("lotless0")["unanswered_incidents"][0] == incident.id
+
+
 def test_every_calm_stream_finds_a_weak_lot_at_once(upgraded):
     assert upgraded.command("unpause", "paused0", id="new")["ok"]
-    for rig in upgraded.before.keys() - IN_ALARM:
+    for rig in upgraded.before.keys() - {*IN_ALARM, "lotless0"}:
         upgraded.send([lot(rig, 40, 0.85)], rig)
         assert "shift" in upgraded.state(rig)["alarms"], rig
         assert upgraded.store.lots.of("fibre", rig, "L40").status == "suspect"
