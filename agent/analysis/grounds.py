@@ -126,7 +126,7 @@ class _Review:
             during, rules = self._in_worse_points(), set(CHANGE_RULES)
         else:
             spans = [s for s in _deteriorations(self._analysis, incident) if not s.withdrawn]
-            if not self._is_whole and any(span.end < lot.readings[0].number for span in spans):
+            if not self._is_whole and any(span.last < lot.readings[0].number for span in spans):
                 return unweighed(incident)
             during, rules = self._in_spans(spans), {rule for span in spans for rule in span.rules}
         if not during:
@@ -183,9 +183,9 @@ class _Review:
     def _in_spans(self, spans: list[Span]) -> set[int]:
         """The numbers of the lot's readings there. A late one counts where it is charted."""
         numbers = [stored.number for stored in comparable(self._lot.readings)]
-        ends = [end for span in spans for end in (span.first, span.last) if end]
+        ends = [end for span in spans for end in (span.first, span.last)]
         late = self._history.late_places(self._history.key, [*numbers, *ends])
-        places = [(late.get(s.first, s.first), late.get(s.end, s.end)) for s in spans]
+        places = [(late.get(s.first, s.first), late.get(s.last, s.last)) for s in spans]
         return {n for n in numbers if any(low <= late.get(n, n) <= high for low, high in places)}
 
     def _in_worse_points(self) -> set[int]:

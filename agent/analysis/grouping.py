@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from agent.monitor.directions import Direction
 from agent.monitor.events import Status
-from agent.monitor.rules import ALARM_RULES, BOUNDS, of_kind
+from agent.monitor.rules import BOUNDS, of_kind
 from agent.stats.design import Point
 from agent.store.records import StoredCommand
 
@@ -173,18 +173,6 @@ def agreeing_with(status: Status, messages: Sequence[AlarmMessage]) -> list[Alar
 
 def most_urgent(directions: Iterable[Direction]) -> Direction:
     return min(directions, key=DIRECTIONS.index)
-
-
-def best_dated(raisings: Iterable[AlarmMessage]) -> AlarmMessage | None:
-    """The message that best describes a change in the process, if one of these is about that."""
-    changes = (message for message in raisings if message.rule in CHANGE_RULES)
-    # The table puts `shift` first, which estimates when a change began. A limit only knows its
-    # window of readings.
-    return min(
-        changes,
-        key=lambda m: (DIRECTIONS.index(m.direction), ALARM_RULES[m.rule].urgency),
-        default=None,
-    )
 
 
 def seconds(time: str) -> float:

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from agent.analysis import story
 from agent.analysis.grouping import (
+    CHANGE_RULES,
+    DIRECTIONS,
     SPECIMEN_RULES,
     SUBGROUP_RULES,
     TIME_RESOLUTION,
     AlarmGroup,
     AlarmMessage,
     Episode,
-    best_dated,
     most_urgent,
 )
 from agent.analysis.sentences import Sentence
@@ -20,7 +22,7 @@ from agent.analysis.specimens import bad_specimens
 from agent.monitor.commands import EDITS
 from agent.monitor.directions import Direction
 from agent.monitor.events import Status
-from agent.monitor.rules import CONTROL_RULES, RULE_BITS
+from agent.monitor.rules import ALARM_RULES, CONTROL_RULES, RULE_BITS
 from agent.period import Period
 from agent.store.stream_history import NO_END, StreamHistory, TestedLot
 
@@ -46,16 +48,12 @@ class Span(NamedTuple):
 
     direction: Direction
     first: int
-    last: int | None  # None while the alarms last.
+    last: int  # `NO_END` while the alarms last.
     estimated: bool  # If not, the chart could not date the change, and `first` is a convention.
     accepted: bool  # A person said that the readings are normal here.
     undone: bool  # After `exclude` or `correct`, its points are no longer in alarm.
     rules: frozenset[str]
     lots: Sequence[TestedLot] = ()  # Only within an `Incident`, since all its readings are read.
-
-    @property
-    def end(self) -> int:
-        return NO_END if self.last is None else self.last
 
     @property
     def withdrawn(self) -> bool:
@@ -67,7 +65,8 @@ class Incident:
         """`status` is the stream's. Only an open incident uses it, for the present figures."""
         live = status if status and status.alarms and group.active else None
         settings = history.settings_at(math.inf if live else group.raised + TIME_RESOLUTION)
-        self._history, raisings = history, group.raisings()
+        self._history, self._group, self._settings, self._live = history, group, settings, live
+        raisings = group.raisings()
         self.id, (self.chart, self.stream), self.unit = group.id, history.names, settings.unit
         # By the agent's clock.
         self.raised = live.incident.time if live and live.incident else group.raised
@@ -84,34 +83,40 @@ class Incident:
         x_r = (live.plotted if live else (raisings or group.messages)[-1]).point.percentile
         self.value = self.specimens[0].value if self.specimens else x_r if x_r > 0 else None
 
-        self.start = _start(history, best_dated(raisings))
+        self.change = _dated(history, raisings)  # The alarm that tells when the process changed.
         spans = (span_of(history, episode) for episode in group.episodes())
-        self.spans = [span._replace(lots=history.lots_from(span.first, span.end)) for span in spans]
-        tested = [lot.lot for s in self.spans if s.direction != "improvement" for lot in s.lots]
-        # Retention may have deleted the readings of lots that the messages name.
-        named: list[str | None] = [
-            lot for m in raisings if m.direction != "improvement" for lot in m.lots
-        ]
-        if undone := bool(self.spans) and all(span.undone for span in self.spans):
-            # The lots beside a mistyped reading were never in doubt.
-            edited = history.readings_with(c.reading for c in self.answers if c.reading)
-            tested, named = [s.lot for s in self.specimens], [s.reading.lot for s in edited]
-        # Those that it throws doubt on. An improvement has none.
-        self.lots = [lot for lot in dict.fromkeys([*tested, *named]) if lot is not None]
+        self.spans = [s._replace(lots=history.lots_from(s.first, s.last)) for s in spans]
+        self._undone = bool(self.spans) and all(span.undone for span in self.spans)
 
         words = story.headlines(self.active or self.rules)
         self.headline = words.present if group.active else words.past
-        self.happened = story.what_happened(group, self.specimens, self.start, settings)
-        if undone:
-            self.happened.append([_UNDONE])
-        elif not live and (change := best_dated(raisings)):
-            last = min(self.last_subgroup or NO_END, change.subgroup + TOLD_SUBGROUPS)
-            later = history.points_numbered(history.key, change.subgroup, last)
-            points = [one.plotted.point for one in later if one.plotted.rules & CONTROL_RULES]
-            self.happened += story.figures_then(change, points, settings)
         ending = [] if group.active else [story.how_it_ended(group.messages[-1])]
         self.stands = story.how_it_stands(live, settings) if live else ending
         self.steps = story.next_steps(live, settings) if live else []
+
+    @cached_property
+    def lots(self) -> list[str]:
+        """Those that it throws doubt on. An improvement has none."""
+        found = [lot.lot for s in self.spans if s.direction != "improvement" for lot in s.lots]
+        # Retention may have deleted the readings of lots that the messages name.
+        found += [
+            lot for m in self._group.raisings() if m.direction != "improvement" for lot in m.lots
+        ]
+        if self._undone:  # The lots beside a mistyped reading were never in doubt.
+            edited = self._history.readings_with(c.reading for c in self.answers if c.reading)
+            found = [*(s.lot for s in self.specimens), *(s.reading.lot for s in edited)]
+        return [lot for lot in dict.fromkeys(found) if lot is not None]
+
+    @cached_property
+    def happened(self) -> list[Sentence]:
+        history, change = self._history, self.change
+        told = story.what_happened(self._group, self.specimens, change, self._settings)
+        if self._undone or self._live or not change:
+            return [*told, [_UNDONE]] if self._undone else told
+        last = min(self.last_subgroup or NO_END, change.subgroup + TOLD_SUBGROUPS)
+        later = history.points_numbered(history.key, change.subgroup, last)
+        points = [one.plotted.point for one in later if one.plotted.rules & CONTROL_RULES]
+        return told + story.figures_then(change, points, self._settings)
 
     @property
     def acknowledged(self) -> bool:
@@ -126,7 +131,7 @@ class Incident:
         remarks = []
         if doubted := [s for s in self.spans if s.direction != "improvement" and not s.undone]:
             ends: list[tuple[int, int]] = []
-            for first, last in sorted((span.first, span.end) for span in doubted if span.lots):
+            for first, last in sorted((span.first, span.last) for span in doubted if span.lots):
                 overlaps = ends and first <= ends[-1][1] + 1
                 ends.append((ends[-1][0], max(ends.pop()[1], last)) if overlaps else (first, last))
             if told := ", ".join(f"{a} onwards" if b == NO_END else f"{a} to {b}" for a, b in ends):
@@ -184,25 +189,29 @@ def _alarms(group: AlarmGroup) -> list[IncidentAlarm]:
     return [a._replace(cleared=group.ended) if a.cleared is None else a for a in alarms]
 
 
-def _start(history: StreamHistory, change: AlarmMessage | None) -> story.Start:
-    if change is None:
-        return story.Start()
-    start = story.Start(
-        change.direction, change.start_subgroup, change.start_reading, change.start_time
+def _dated(history: StreamHistory, raisings: list[AlarmMessage]) -> AlarmMessage | None:
+    """The message that best describes a change in the process, if one of these is about that."""
+    # The table puts `shift` first, which estimates when a change began. A limit only knows its
+    # window of readings.
+    change = min(
+        (message for message in raisings if message.rule in CHANGE_RULES),
+        key=lambda m: (DIRECTIONS.index(m.direction), ALARM_RULES[m.rule].urgency),
+        default=None,
     )
     # Messages of older versions date a change by its subgroup alone.
-    if start.subgroup and not start.reading and (point := history.point(start.subgroup)):
-        for first in history.readings_with(point.readings[:1]):
-            return start._replace(reading=first.number, time=first.time)
-    return start
+    if change and change.start_subgroup and not change.start_reading:
+        point = history.point(change.start_subgroup)
+        for first in history.readings_with(point.readings[:1] if point else ()):
+            return change._replace(start_reading=first.number, start_time=first.time)
+    return change
 
 
 def span_of(history: StreamHistory, episode: Episode) -> Span:
-    opening, end = episode.raisings[0], episode.end
-    _, subgroup, first, _ = _start(history, best_dated(episode.raisings))
-    dated = first if subgroup and subgroup <= opening.subgroup else None
+    opening, end, change = episode.raisings[0], episode.end, _dated(history, episode.raisings)
+    is_dated = change and change.start_subgroup and change.start_subgroup <= opening.subgroup
+    dated = change.start_reading if change and is_dated else None
     first = dated or _undated_start(history, episode)
-    last = end and _last_reading(history, end.subgroup, end.time)
+    last = _last_reading(history, end.subgroup, end.time) if end else NO_END
     since = [c for c in history.applied_commands if c.time >= opening.time]
     ending = [c.action for c in since if end and abs(c.time - end.time) <= TIME_RESOLUTION]
     edited = any(command.action in EDITS for command in since)
@@ -212,7 +221,7 @@ def span_of(history: StreamHistory, episode: Episode) -> Span:
         last=last,
         estimated=bool(dated),
         accepted="accept" in ending,
-        undone=edited and last is not None and _is_calm(history, first, last),
+        undone=edited and end is not None and _is_calm(history, first, last),
         rules=frozenset(message.rule for message in episode.raisings),
     )
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from agent.analysis import specimens
 from agent.analysis.comparison import Baseline, Comparison
 from agent.analysis.runs import comparable, stuck_in, usual_before
-from agent.analysis.verdicts import Judged, Verdict, first_and_last
+from agent.analysis.verdicts import Figures, Judged, Verdict, first_and_last
 from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
 
@@ -28,11 +28,14 @@ class LotJudgement:
         # Readings of other lots, while the stream was in control.
         self.usual = usual_before(history, self.judged[0].number, [lot]) if self.judged else []
         self.sample = Judged(self.judged, unmeasured, self.settings, "This lot", usual=self.usual)
-        self.figures = self.sample.figures
+
+    @property
+    def figures(self) -> Figures:
+        return self.sample.figures
 
     @property
     def verdict(self) -> Verdict | None:
-        return self.figures.verdict
+        return None if self.settings.spec_limit is None else self.figures.verdict
 
     @cached_property
     def baseline(self) -> Baseline | None:

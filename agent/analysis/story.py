@@ -1,7 +1,6 @@
 """An incident in words for an operator: what happened, how it stands, and what to do."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from agent.analysis.grouping import (
     CHANGE_RULES,
@@ -36,15 +35,6 @@ _CHECKS = {
 }
 
 
-class Start(NamedTuple):
-    """Where a change of the process began, as far as that is known."""
-
-    direction: Direction | None = None  # None if there was no change.
-    subgroup: int | None = None  # None if the chart could not date the change, and only saw it.
-    reading: int | None = None
-    time: float | None = None  # The rig's, where it has one.
-
-
 def headlines(rules: Mapping[str, Direction]) -> Headline:
     """A few words for alarms of these rules, each given with its direction."""
     worded = (rule for rule in ALARM_RULES.values() if rule.name in rules and rule.headline)
@@ -66,7 +56,10 @@ def headlines(rules: Mapping[str, Direction]) -> Headline:
 
 
 def what_happened(
-    group: AlarmGroup, specimens: Sequence[BadSpecimen], start: Start, settings: Settings
+    group: AlarmGroup,
+    specimens: Sequence[BadSpecimen],
+    start: AlarmMessage | None,
+    settings: Settings,
 ) -> list[Sentence]:
     rules, unit = group.rules, settings.unit
     sentences = [specimen.sentence(unit) for specimen in specimens[:NAMED_SPECIMENS]]
@@ -207,17 +200,17 @@ def _x_r(settings: Settings) -> Piece:
     }
 
 
-def _change(direction: Direction, start: Start, lasts: bool) -> Sentence:
+def _change(direction: Direction, start: AlarmMessage | None, lasts: bool) -> Sentence:
     way = "weaker" if direction == "deterioration" else "stronger"
     verb, since = ("have been", "since") if lasts else ("were", "from")
-    doubt = "" if start.subgroup else " The chart cannot tell when it began."
-    if not start.reading:
+    doubt = "" if start and start.start_subgroup else " The chart cannot tell when it began."
+    if not (start and start.start_reading):
         return [f"Parts {verb} {way} than the baseline.{doubt}"]
-    reading = f"reading {start.reading}"
-    when: Sentence = [{"time": start.time}, f" ({reading})"] if start.time else [reading]
-    if start.subgroup:
-        return [f"Parts {verb} {way} {since} about ", *when, "."]
-    return [f"Parts {verb} {way} {since} ", *when, f" at the latest.{doubt}"]
+    time, reading = start.start_time, f"reading {start.start_reading}"
+    when: Sentence = [{"time": time}, f" ({reading})"] if time else [reading]
+    if doubt:
+        return [f"Parts {verb} {way} {since} ", *when, f" at the latest.{doubt}"]
+    return [f"Parts {verb} {way} {since} about ", *when, "."]
 
 
 def _figures_now(before: float, now: float, settings: Settings) -> Sentence:

@@ -246,5 +246,5 @@ def test_a_weak_tail_is_shown_and_explains_the_alarm_for_the_specification(make_
 def test_a_change_that_the_baseline_took_in_is_not_called_a_recovery():
     messages, _, _ = toggles(["shift", "shift"])
     [incident] = group([messages[0], messages[1]._replace(absorbed=True)])
-    happened = story.what_happened(incident, [], story.Start(), Settings(Design()))
+    happened = story.what_happened(incident, [], None, Settings(Design()))
     assert "did not go back" in text(happened)

@@ -258,6 +258,16 @@ def test_deleted_history_is_owned_up_to(plant):
     assert "no longer stored" not in report(rig, "fibre", "--from", "2026-02-01T01:00").text
 
 
+def test_a_late_reading_before_all_others_is_no_sign_of_deleted_history(plant):
+    rig = plant(CHART | {"order": "timestamp"})
+    send_lot(rig, "first", day(2, 1), weibull(20, 450, 12, 1))
+    send_lot(rig, "late", day(1, 1), [440])
+    rig.lull()
+    page = report(rig, "fibre")
+    assert page.text.index("late") < page.text.index("first 2026")
+    assert "no longer stored" not in page.text
+
+
 def test_a_database_of_format_1_gives_a_record(tmp_path):
     packed = (ROOT / "tests/data/format-1.db.gz").read_bytes()
     (tmp_path / "weibull.db").write_bytes(gzip.decompress(packed))

@@ -20,7 +20,7 @@ def describe(
     incident: Incident, analysis: StreamAnalysis, crosscheck: CrossCheck | None = None
 ) -> dict[str, Any]:
     """With `crosscheck`, it also says whether to suspect the rig or the material."""
-    history, status, start = analysis.history, analysis.status, incident.start
+    history, status, start = analysis.history, analysis.status, incident.change
     verdict = crosscheck and crosscheck.of_incident(history, incident)
     steps = incident.steps
     if steps and status and verdict:
@@ -35,8 +35,8 @@ def describe(
     hold = {"lots": lots, "more": len(incident.lots) - len(lots), "remark": incident.reach}
     return {
         **{name: getattr(incident, name) for name in _COPIED},
-        "change": start.direction,
-        "start": {"time": start.time, "subgroup": start.subgroup},
+        "change": start and start.direction,
+        "start": {"time": start and start.start_time, "subgroup": start and start.start_subgroup},
         "unanswered": bool(status and incident.id in {one.id for one in status.unanswered}),
         "hold": hold if lots or incident.reach else None,
         "verdict": verdict and verdict._asdict(),

@@ -61,9 +61,8 @@ def describe(
     incidents[:0] = sorted(filter(None, map(analysis.incident, asked)), key=attrgetter("raised"))
     latest = specimens.latest(recent.readings, recent.commands)
     waiting = history.lot_statuses.find(*history.names, status="suspect")
-    content = _outline(entry_of(recent), chart, recent.rejections) | series(
-        recent, analysis, Period()
-    )
+    content = _outline(entry_of(recent), chart, recent.rejections)
+    content |= series(recent, analysis, Period())
     content["summary"] |= specimens.remarks(recent.readings, recent.commands, status, chart)
     return content | {
         "training_readings": _training_readings(recent, max(history.restarts, default=0)),

@@ -89,12 +89,11 @@ class Excerpt:
     def deleted_before(self) -> float | None:
         """The time of the oldest reading, if retention may have deleted some of the record's."""
         history, scope = self.history, self.scope
-        oldest, extent = next(history.readings(history.key), None), history.extent(history.key)
-        if oldest is None or extent is None or oldest.number == 1:
+        if (extent := history.extent(history.key)) is None or history.readings_with([1]):
             return None
         if scope.lot is None:
             return extent[0] if scope.period.start <= extent[0] else None
-        return extent[0] if oldest in self.readings[:1] else None
+        return extent[0] if next(history.readings(history.key), None) in self.readings[:1] else None
 
     def _stretches(self) -> list[Stretch]:
         found: dict[tuple[str, float], Stretch] = {}

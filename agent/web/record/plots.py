@@ -190,7 +190,7 @@ def _shade_incidents(plot: Plot, excerpt: Excerpt, x: Floats, readings: Sequence
     for label, incident in excerpt.incidents.items():
         touched = np.isin(numbers, [specimen.reading or -1 for specimen in incident.specimens])
         for span in (span for span in incident.spans if not span.undone):
-            touched |= (span.first <= numbers) & (numbers <= span.end)
+            touched |= (span.first <= numbers) & (numbers <= span.last)
         for first, last in _runs(x, touched):
             plot.band(first - 0.5, last + 0.5, "incident", "Incident, with its number", str(label))
 
