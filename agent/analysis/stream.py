@@ -21,23 +21,19 @@ MOST_MESSAGES_OF_OPEN_INCIDENT = 3000
 class StreamAnalysis:
     """It remembers what it has read, so make one for each moment of the database."""
 
-    def __init__(self, history: StreamHistory, status: Status | None = None) -> None:
-        self.history, self.status = history, status
-
-    @classmethod
-    def stored(
-        cls,
+    def __init__(
+        self,
         db: Database,
         chart: str,
         stream: str,
         status: Status | None = None,
         settings: Settings | None = None,
-    ) -> "StreamAnalysis":
+    ) -> None:
         """With the live `status`, an open incident also says how it stands and what to do.
 
         `settings` are used only for a stream whose own are not stored.
         """
-        return cls(StreamHistory(db, chart, stream, settings), status)
+        self.history, self.status = StreamHistory(db, chart, stream, settings), status
 
     def incidents(self, period: Period) -> list[Incident]:
         """Those that were open during the period, or whose readings it holds; the oldest first.

@@ -92,7 +92,7 @@ class SuspectLots:
         # The decision must cover all that has come so far, or a review would undo it at once.
         self._note(batch)
         if name in self._queue.due.get(names, ()):
-            self._review(batch, StreamAnalysis.stored(self._store.db, *names), name)
+            self._review(batch, StreamAnalysis(self._store.db, *names), name)
         if (lot := self._table.of(*names, name)) is None:
             raise CommandRefused(f"This stream has no lot named {name!r}.{self._waiting(names)}")
         if lot.status == status:
@@ -115,7 +115,7 @@ class SuspectLots:
 
         That is looked for from the reading `since` on.
         """
-        history = StreamAnalysis.stored(self._store.db, *names).history
+        history = StreamAnalysis(self._store.db, *names).history
         settings = history.settings_at(batch.now.time)
         bad: defaultdict[str, list[Ground]] = defaultdict(list)
         starts: dict[str, int] = {}
@@ -198,7 +198,7 @@ class SuspectLots:
 
     def _review_stream(self, batch: Batch, names: Names, deadline: float) -> None:
         """Review at least one of a stream's lots. If some are left, it waits for its next turn."""
-        analysis = StreamAnalysis.stored(self._store.db, *names)
+        analysis = StreamAnalysis(self._store.db, *names)
         command = self._commands.pop(names, None)
         while due := self._queue.due.get(names):
             self._review(batch, analysis, next(iter(due)), command)

@@ -88,7 +88,7 @@ class Writer(NamedTuple):
             with files.reading(self.config.database) as db:
                 # A status describes the incident that is open, and no other.
                 live = None if news.turn in ("passed", "ended") else status
-                analysis = StreamAnalysis.stored(db, chart, stream, live)
+                analysis = StreamAnalysis(db, chart, stream, live)
                 if kind == "incident" and (incident := analysis.incident(identity)):
                     letter = self._incident(news, incident, live, advise)
                 held = LotStatuses(db).find(chart, stream, status="suspect")

@@ -24,7 +24,7 @@ def plant(running, tmp_path):
 
 
 def analysis(plant):
-    return StreamAnalysis.stored(plant.store.db, "fibre", "a")
+    return StreamAnalysis(plant.store.db, "fibre", "a")
 
 
 def sides_of(plant, period):

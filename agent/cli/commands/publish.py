@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections import Counter
+from collections.abc import Iterator
 
 import click
 
@@ -71,20 +72,18 @@ class Rig:
         self._ids.note(entry)
         self._has_groups |= entry.reading.grouped
 
-    def cautions(self) -> list[str]:
-        cautions = []
+    def cautions(self) -> Iterator[str]:
         if self._ids.example is not None:
-            cautions.append(
+            yield (
                 f"The id {quote(self._ids.example)} is used for different results in one lot. So "
                 "that no specimen is taken for a duplicate, repeated ids are sent with ~2, ~3 "
                 "and so on."
             )
         if self._has_groups and not self._destination.chart.count:
-            cautions.append(
+            yield (
                 "A row that counts several specimens is sent once for each, which can look like a "
                 "stuck sensor. To prevent that, give the --config of a chart with the key count."
             )
-        return cautions
 
     def message(self, entry: Entry, count: int) -> tuple[str, bytes]:
         """Return the topic and the payload."""

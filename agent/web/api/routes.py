@@ -56,7 +56,7 @@ def add_api(routes: flask.Blueprint, agent_status: AgentStatus) -> None:
 
 
 def _lots(db: files.Database, asked: LotParameters) -> Iterator[tuple[Place, object]]:
-    analysis_of = lru_cache(1)(partial(StreamAnalysis.stored, db))
+    analysis_of = lru_cache(1)(partial(StreamAnalysis, db))
     for lot in LotStatuses(db).find(
         asked.chart, asked.stream, asked.lot, asked.status, asked.after
     ):
@@ -73,7 +73,7 @@ def _incidents(
     if not asked.open:
         streams |= History(db).streams_with_events_since(period.start).keys()
     for names in asked.streams_among(streams):
-        analysis = StreamAnalysis.stored(db, *names, statuses.get(names))
+        analysis = StreamAnalysis(db, *names, statuses.get(names))
         found = {(*names, f"{iso_time(i.raised)} {i.id}"): i for i in analysis.incidents(period)}
         for place in sorted(found):
             if asked.open in (None, found[place].ended is None):

@@ -24,7 +24,7 @@ def reason(db: Database, agent_status: AgentStatus, name: str) -> str:
 def _on_stream(db: Database, agent_status: AgentStatus, lot: StoredLot) -> str:
     if lot.status in ("rejected", "suspect"):
         return lot.status
-    judged = StreamAnalysis.stored(db, lot.chart, lot.stream).lot(lot.lot)
+    judged = StreamAnalysis(db, lot.chart, lot.stream).lot(lot.lot)
     # A lot from before the upgrade, or from a pause, is clear although nothing has checked it.
     if lot.status == "clear":
         if judged and (judged.verdict == "not_met" or any(map(judged.counts.beyond.get, BOUNDS))):

@@ -41,7 +41,7 @@ def describe(db: Database, config: Config, entries: list[Entry], period: Period)
 
 def _incidents(db: Database, entry: Entry, period: Period) -> list[dict[str, Any]]:
     """Those of the period, and older ones that still wait for an answer."""
-    analysis = StreamAnalysis.stored(db, entry.chart, entry.stream, entry.status)
+    analysis = StreamAnalysis(db, entry.chart, entry.stream, entry.status)
     waiting = entry.status.unanswered if entry.status else ()
     since = Period(min([period.start, *(incident.time for incident in waiting)]))
     return [

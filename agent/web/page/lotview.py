@@ -24,7 +24,7 @@ USUAL_RANGE = {"low": 0.01, "median": 0.5, "high": 0.99}
 
 def describe(db: Database, charts: Mapping[str, ChartConfig], name: str) -> dict[str, Any]:
     testers = [lot[:2] for lot in LotStatuses(db).find(lot=name) if lot.chart in charts]
-    analyses = (StreamAnalysis.stored(db, *names) for names in testers[:SHOWN_STREAMS])
+    analyses = (StreamAnalysis(db, *names) for names in testers[:SHOWN_STREAMS])
     tested = [(lot, _on_stream(a.history, lot)) for a in analyses if (lot := a.lot(name))]
     if not tested:
         return {"streams": [], "more": 0, "conclusion": None, "similar": similar_lots(db, name)}

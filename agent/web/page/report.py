@@ -23,7 +23,7 @@ def render_report(streams: list[Recent], title: str) -> str:
     for i, recent in enumerate(streams):
         status, settings = recent.status, Settings.of(recent.chart)
         with closing(scratch_database(recent)) as db:
-            analysis = StreamAnalysis.stored(db, status.chart, status.stream, status, settings)
+            analysis = StreamAnalysis(db, status.chart, status.stream, status, settings)
             content = detail.describe(recent, analysis)
         search_text = detail.entry_of(recent).search_text
         trend = trends.trend(recent.points, recent.status)

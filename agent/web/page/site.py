@@ -84,7 +84,7 @@ class Site:
         status = self._agent_status.statuses.get(names)
         chart = config.charts[names[0]].for_stream(names[1])
         with files.reading(config.database) as db:
-            analysis = StreamAnalysis.stored(db, *names, status)
+            analysis = StreamAnalysis(db, *names, status)
             if status is None:
                 rejected = _since_retired(analysis.history, names)
                 return self._json(detail.describe_rejected(chart, rejected) if rejected else None)
@@ -100,7 +100,7 @@ class Site:
             return self._json(None)
         chart = config.charts[status.chart].for_stream(status.stream)
         with files.reading(config.database) as db:
-            analysis = StreamAnalysis.stored(db, status.chart, status.stream, status)
+            analysis = StreamAnalysis(db, status.chart, status.stream, status)
             return self._json(period.describe(analysis, status, chart, bounds))
 
     def _json(self, content: object, *notices: str) -> flask.Response:

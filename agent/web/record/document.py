@@ -94,7 +94,7 @@ def _excerpts(
     count = 0
     for chart, stream in sorted(chosen, key=lambda names: [*map(natural, names)]):
         today = Settings.of(charts[chart].for_stream(stream)) if chart in charts else None
-        analysis = StreamAnalysis.stored(db, chart, stream, settings=today)
+        analysis = StreamAnalysis(db, chart, stream, settings=today)
         readings = readings_of(analysis, scope, limits.readings - count + 1 if limits else None)
         count += len(readings)
         if limits and count > limits.readings:

@@ -1,7 +1,6 @@
 """The record's settings and other events, in words for a reader who never saw the configuration."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 from agent.analysis.grouping import seconds
 from agent.analysis.sentences import Sentence, exact, from_message
@@ -48,13 +47,6 @@ _VALUES = {
 _LIMITS = ("spec_limit", *(bound.key for bound in BOUNDS.values()))
 
 
-class OtherEvent(NamedTuple):
-    time: float
-    what: str
-    by: str
-    text: Sentence
-
-
 def in_words(name: str) -> str:
     return _WORDS.get(name) or name.replace("_", " ").capitalize()
 
@@ -84,11 +76,11 @@ def settings_changes(excerpt: Excerpt) -> tuple[Settings, list[tuple[float, str]
     return history.settings_at(first), changes
 
 
-def other_events(excerpt: Excerpt) -> list[OtherEvent]:
-    """The warnings, and the commands that stand nowhere else in the record."""
+def other_events(excerpt: Excerpt) -> list[tuple[float, str, str, Sentence]]:
+    """The warnings, and the commands that stand nowhere else: when, what, who and why."""
     told = {command for incident in excerpt.incidents.values() for command in incident.answers}
-    others = [
-        OtherEvent(command.time, action_name(command), command.by, [command.note])
+    others: list[tuple[float, str, str, Sentence]] = [
+        (command.time, action_name(command), command.by, [command.note])
         for command in excerpt.history.applied_commands
         if command.action not in EDITS
         and command not in told
@@ -97,12 +89,12 @@ def other_events(excerpt: Excerpt) -> list[OtherEvent]:
         and excerpt.covers(None if command.incident else command.time, command.subgroup)
     ]
     others += [
-        OtherEvent(time, in_words(event["event"]), "", from_message(event["message"]))
+        (time, in_words(event["event"]), "", from_message(event["message"]))
         for event in excerpt.history.events(excerpt.history.key)
         if event["event"] in ("warning", "error", "unpaused")
         and excerpt.covers(time := seconds(event["time"]), event["subgroup"])
     ]
-    return sorted(others, key=lambda event: event.time)
+    return sorted(others, key=lambda event: event[0])
 
 
 def action_name(command: StoredCommand) -> str:
