@@ -82,7 +82,8 @@ class Chart:
                 raise UserError(f"value {position}: {value!r} is not a number")
             try:
                 name = None if label is None else str(label)
-                readings.append(make_reading(float(value), self.config, bool(flag), lot=name))
+                reading = make_reading(float(value), self.config, censored=bool(flag), lot=name)
+                readings.append(reading)
             except Refused as refusal:
                 raise UserError(f"value {position}: {refusal.rejection.message}") from None
         self._stream.feed(readings)

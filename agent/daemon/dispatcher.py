@@ -162,9 +162,7 @@ def _past_readings(command: Command, chart: ChartConfig) -> list[Reading]:
     readings = []
     for position, past in enumerate(command.readings or [], 1):
         try:
-            reading = make_reading(
-                past.value, chart, past.censored, past.time, past.id, None, past.lot, past.grouped
-            )
+            reading = make_reading(chart=chart, **dict(past))
         except Refused as refusal:
             raise CommandRefused(f"Reading {position}: {refusal.rejection.message}") from None
         readings.append(reading)

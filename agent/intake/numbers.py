@@ -172,7 +172,7 @@ def read_value(sent: float | str, chart: ChartConfig, about: Mapping[str, Any]) 
             about = {**about, "censored": True}
     if chart.factor != 1:
         sent = apply_factor(sent, chart.factor)
-    return _checked(sent, chart, about)
+    return make_reading(sent, chart, **about)
 
 
 def apply_factor(value: float, factor: float) -> float:
@@ -192,18 +192,11 @@ def refuse_bound(refusal: Refused, specimen: Reading, chart: ChartConfig) -> Ref
     return Refused(reason, message, specimen._replace(value=abs(float(bound))))  # Not -0.0.
 
 
-def make_reading(
-    value: float, chart: ChartConfig, censored: bool = False, *older: Any, **about: Any
-) -> Reading:
+def make_reading(value: float, chart: ChartConfig, **about: Any) -> Reading:
     """Return the reading, or raise Refused if the chart cannot take this value.
 
     `value` is in the chart's unit: any factor has been applied. `about` are fields of `Reading`.
     """
-    about |= zip(Reading._fields[2:], older, strict=False)
-    return _checked(value, chart, {"censored": censored, **about})
-
-
-def _checked(value: float, chart: ChartConfig, about: Mapping[str, Any]) -> Reading:
     if not 0 < value < FAULT_CODES_FROM:
         raise refuse_bound(_unusable(value, chart.factor), Reading(value, **about), chart)
     plausible, run_out_at = chart.plausible, chart.run_out_at
@@ -213,7 +206,7 @@ def _checked(value: float, chart: ChartConfig, about: Mapping[str, Any]) -> Read
             f"{quote(value)} is outside the plausible range {plausible[0]:g} to {plausible[1]:g}",
         )
     if run_out_at and value >= run_out_at:
-        about = {**about, "censored": True}
+        about["censored"] = True
     return Reading(float(value), **about)
 
 

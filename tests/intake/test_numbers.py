@@ -118,7 +118,8 @@ def test_flags():
 
 def test_make_reading():
     chart = ChartConfig(topic="t", plausible=(10, 2000), run_out_at=1000)
-    assert make_reading(10, chart, False, 1.0, "a", 2, "L") == Reading(10, False, 1.0, "a", 2, "L")
+    about = {"time": 1.0, "id": "a", "sequence": 2, "lot": "L"}
+    assert make_reading(10, chart, **about) == Reading(10, False, 1.0, "a", 2, "L")
     assert make_reading(1000, chart) == Reading(1000, True)
     assert make_reading(2000, chart) == Reading(2000, True)
     for values, expected in (
