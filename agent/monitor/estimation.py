@@ -190,7 +190,7 @@ def _update(due: list[tuple[ChartState, Subgroup]]) -> list[Estimates]:
     for i, (before, row) in enumerate(zip(earlier, points.tolist(), strict=True)):
         point, capability = Point._make(row), capabilities[i]
         rules = statistical_rules(before.rules, point, capability, settings)
-        if isinstance(due[i][1], Past):
+        if isinstance(due[i][1], Past) and settings.design.method != "paper":
             rules &= ~CONTROL_RULES
         training, findings = before.training, before.findings
         if training is not None:

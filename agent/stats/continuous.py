@@ -4,6 +4,7 @@ Each subgroup goes through the same steps: the shift rule judges it, the point i
 readings since the last change, the limits are checked, and the baseline learns if all is calm.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from agent.stats import baseline, dating, learning, points, recent, recursion, window
 from agent.stats.blocks import by_blocks, rows_for, some_rows
 from agent.stats.design import (
+    PERCENTILE_HIGH,
     POINT,
     SHIFT,
     Design,
@@ -84,7 +86,8 @@ class Continuous:
             points.rescale(point, "percentile", change / shape)
             points.rescale(point, "shifted_percentile", change / point["shifted_shape"])
             self._learner.retune(memory, old)
-            self._evidence.retune(part["evidence"])
+            if replace(old, alpha=self.design.alpha) != self.design:
+                self._evidence.retune(part["evidence"])
             self._set_limits(part)
             threshold = np.where(point["training"], np.nan, self._threshold)
             shifted = point["signals"] & SHIFT > 0
@@ -266,6 +269,8 @@ class Continuous:
             )
         for _, part in some_rows(point, signals == 0):
             _forget_change(part)
+        # A few high readings lift the point, although more scatter makes the weakest parts weaker.
+        point["signals"] &= ~(PERCENTILE_HIGH * (on & (states["side"] < 0)))
         point["shift_age"] = -(-point["shift_readings"] // self._size)
 
     def _describe_change(self, states: States) -> None:
@@ -292,6 +297,7 @@ class Continuous:
     def _learn(self, states: States, refit: bool) -> None:
         memory, latest = states["memory"], states["recent"]
         logs = self._learner.without_lone(memory, latest["logs"][:, -self._kept :], self._bank.size)
+        logs = np.minimum(logs, memory["log_wild"][:, None])
         self._learner.learn(memory, logs, latest["censored"][:, -self._kept :])
         rough = memory["baseline"]["readings"] < recent.WINDOW_READINGS
         self._learner.refit(memory, learning.has_grown(memory) | refit)
@@ -357,7 +363,7 @@ class Continuous:
         shifted = bool(point["signals"][0] & SHIFT)
         since = max(int(point["shift_readings"][0]), self._bank.size) * shifted
         count = int(min(readings["run"][0], readings["logs"].shape[1]))
-        if history is not None and history.values.shape[1] > count:
+        if history is not None and history.values.shape[1] >= count:
             count = history.values.shape[1]
             readings = np.zeros(1, recent.readings_type(count))
             recent.add(readings, self._logs(*history[:2]), history.censored, history.lots)
@@ -445,7 +451,8 @@ class Continuous:
         self, memory: States, logs: Floats, censored: Flags, lots: Lots, number: Floats
     ) -> Block:
         logs = self._learner.completed(memory, logs, censored, number)
-        logs = self._learner.without_lone(memory, logs, self._bank.size)
+        if self.design.variation == "learn":
+            logs = self._learner.without_lone(memory, logs, self._bank.size)
         return self._bank.measure(logs, lots, memory["reference_shape"])
 
 

@@ -18,6 +18,7 @@ from agent.stats.judging import Estimate, levels
 _MOST, _LEAST = 1100, 600
 _WIDEST = 100  # Readings that are added at once
 _WINDOW = 50
+_WILD = 1.2  # How far a wild reading lies above the 95th percentile, in steps from the median to it
 # What is learnt of the process is reviewed when the readings have grown by this factor.
 # During an alarm it is also reviewed after so many readings, as the offsets wait for its end.
 _REVIEW_GROWTH, _RETRY = 2, 200
@@ -202,6 +203,9 @@ class Evidence:
             halved = np.log(np.maximum(np.abs(process.latest) - every / 2, np.exp(logs) / 2))
             logs = np.where(censored, logs, halved)
         shape = np.array([1.28 * np.exp(-scatter.log_sigma[0])])
+        # As for the baseline, one wild reading must not ruin the fit.
+        lower, upper = np.quantile(logs, [0.5, 0.95])
+        logs = np.minimum(logs, upper + _WILD * (upper - lower))
         reliability, count = self._design.reliability, np.array([len(logs)])
         (whole,), log_shape = window.estimate(logs[None], censored[None], count, shape, reliability)
         failures = np.where(censored, np.inf, self._at_most(process.latest, one["step"]))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.stats.blocks import Rows
-from agent.stats.design import Design, Floats, Lots, record
+from agent.stats.design import Design, Flags, Floats, Lots, record
 
 LEVEL, SCATTER = 0, 1
 BY_LOT = -1.0  # In place of a persistence: the wander lasts for as long as the lot does.
@@ -35,6 +35,10 @@ _WANDERS = 0.2  # The prior probability that a series has any wander
 # The models share it equally but for two kinds. Where lots are named, a wander most likely follows
 # them. And the slowest wander is the least likely, as it would explain a real change away.
 _FOLLOWS_LOTS, _SLOWEST = 30.0, 0.2
+# Until more lots than this have begun, their names count for nothing. They would excuse any step
+# that comes with a new lot, as nothing would yet show how little the lots differ.
+_FEW_LOTS = 5
+_UNNAMED = 0.7  # Stands for `same_lots` where a block names none.
 _USUAL_ALPHA = 0.0027
 _USUAL_BLOCK, _LEAST_BLOCK = 5, 4  # Readings
 # Raised to this power times β, Weibull readings are nearly normal.
@@ -47,12 +51,12 @@ _TAILS = 1.15
 _NOISE_BLOCKS = np.array([40.0, 20.0])[SERIES]
 # A model's record fades by this at each block, so that the bank follows a plant over the years.
 _KEPT = 1 - 1 / 800
-_FEW = 1.0
 _UNKNOWN, _LEAST_SCATTER = 1e4, 1e-4
 
 FILTERS = record(
     ("blocks", "<f8"),
-    ("named", "<i8"),  # 1 if the latest block named its lots
+    ("lots", "<f8"),  # How many named ones have begun
+    ("stretch", "<f8", 2),  # k: by series, how far a change of the scatter has raised the noise
     ("mean", "<f8", MODELS),  # μ
     ("wander", "<f8", MODELS),  # u
     # The variances of those two estimates, over that of one reading
@@ -70,7 +74,7 @@ class Block(NamedTuple):
 
     series: Floats  # The level and the scatter
     same_lots: Floats  # How far its lots are those of the blocks before, from 0 to 1
-    named: NDArray[np.bool_]
+    named: Flags
 
     def take(self, rows: Rows) -> "Block":
         return Block(self.series[rows], self.same_lots[rows], self.named[rows])
@@ -117,7 +121,7 @@ class Bank:
         # A larger block shows a smaller wander, and hides one that is soon over.
         self.ratios = _RATIOS * sqrt(min(_USUAL_BLOCK / self.size, 1))
         self._by_lot = _PERSISTENCES == BY_LOT
-        self._log_priors = np.array([_log_prior(design, named) for named in (False, True)])
+        self._log_priors = np.array([_log_prior(design, named) for named in (True, False)])
         # Wilson and Hilferty: the cube root of a sample variance is nearly normal.
         relative = 2 / (9 * (self.size - 1))
         self._scatter_bias, self._scatter_noise = 1 - relative, _TAILS**2 * relative * self.size
@@ -133,12 +137,14 @@ class Bank:
         series[:, SCATTER] = np.cbrt((parts * parts).sum(axis=1) / ((self.size - 1) * power**2))
         own, before = lots[:, -self.size :, None], lots[:, None, -4 * self.size : -self.size]
         same = (own == before).any(axis=2).sum(axis=1) / self.size
-        return Block(series, same, lots[:, -1] != 0)
+        named = lots[:, -1] != 0
+        return Block(series, np.where(named, same, _UNNAMED), named)
 
     def start(self, first: Block) -> Filters:
         """Return filters that know nothing yet, placed near their first block."""
         filters = np.zeros(len(first.series), FILTERS)
         filters["mean"], filters["mean_variance"] = first.series[:, SERIES], _UNKNOWN
+        filters["stretch"] = 1
         self.forget_wander(filters)
         return filters
 
@@ -163,9 +169,11 @@ class Bank:
         of_mean -= mean_gain * with_mean
         filters["covariance"] = joint - mean_gain * with_wander
         filters["wander_variance"] = of_wander - wander_gain * with_wander
+        variance *= filters["stretch"].take(SERIES, axis=1)
         filters["squares"] = _KEPT * filters["squares"] + error * error / variance
         filters["log_variances"] = _KEPT * filters["log_variances"] + np.log(variance)
-        filters["blocks"], filters["named"] = _KEPT * filters["blocks"] + 1, block.named
+        filters["blocks"] = _KEPT * filters["blocks"] + 1
+        filters["lots"] += block.named * (1 - block.same_lots)
         return Surprise(kept, error, variance, mean_gain, wander_gain)
 
     def noise(self, filters: Filters) -> Floats:
@@ -177,11 +185,11 @@ class Bank:
     def weigh(self, filters: Filters) -> Fit:
         """Weigh the models by (4)."""
         blocks = filters["blocks"][:, None]
-        trust = 1 / (1 / _NOISE_BLOCKS + _FEW / ((self.size - 1) * blocks))
-        expected = trust * self.noise(filters).take(SERIES, axis=1)
+        trust = 1 / (1 / _NOISE_BLOCKS + 1 / ((self.size - 1) * blocks))
+        expected = trust * (self.noise(filters) / filters["stretch"]).take(SERIES, axis=1)
         total, freedom = expected + filters["squares"], trust + blocks
         cost = freedom * np.log(total) - trust * np.log(expected) + filters["log_variances"]
-        log_chances = self._log_priors[filters["named"]] - cost / 2
+        log_chances = np.where(filters["lots"][:, None] > _FEW_LOTS, *self._log_priors) - cost / 2
         by_series = log_sum_by_series(log_chances)
         log_weights = log_chances - by_series.take(SERIES, axis=1)
         return Fit(log_weights, by_series.sum(axis=1), total, freedom)
@@ -190,6 +198,7 @@ class Bank:
         """Sum up what has been learnt about the level, given the latest readings' lots."""
         fit, noise = self.weigh(filters), self.noise(filters)[:, LEVEL]
         of_block = fit.total / fit.freedom * (self.ratios + 1 / self.size)
+        of_block *= filters["stretch"][:, LEVEL, None]
         between = np.maximum(of_block - noise[:, None] / self.size, 0) * (self.ratios > 0)
         same = (lots[:, :, None] == lots[:, None]) & (lots != 0)[:, None]
         lot_size = np.maximum(same.sum(axis=(1, 2)) / np.maximum((lots != 0).sum(axis=1), 1), 1)

@@ -18,6 +18,8 @@ _FITS_AT_ONCE = 32  # Each needs 100 kB while it is worked out.
 _WEAK_ALPHA_SHARE = 0.04
 # The share of the baseline in which a lone specimen counts as a matter for `weak_specimen`.
 _LONE_SHARE = 0.008
+# A reading is learnt as no higher than all but this share, as one wild value ruins a Weibull fit.
+_WILD_SHARE = 1e-5
 _ABSENT = -1e6  # A ln x that adds nothing to any sum
 # Multiples of the golden ratio by square numbers have fractions that look random.
 _GOLDEN, _CYCLE, _TINY = (sqrt(5) - 1) / 2, 100_003, 1e-30
@@ -29,6 +31,7 @@ MEMORY = record(
     ("baseline", baseline.BASELINE),  # The latest fit
     ("log_weak", "<f8"),  # ln of `weak_limit`
     ("log_lone", "<f8"),
+    ("log_wild", "<f8"),
     # The Weibull through which the shift rule sees readings. If it followed each new fit, the rule
     # would take that for a change of the process.
     ("reference_shape", "<f8"),
@@ -43,7 +46,7 @@ class Learner:
     def __init__(self, design: Design) -> None:
         self._design = design
         weak_share = _WEAK_ALPHA_SHARE * design.alpha / design.subgroup_size
-        self._marked = np.array([weak_share, _LONE_SHARE])
+        self._marked = np.array([weak_share, _LONE_SHARE, 1 - _WILD_SHARE])
 
     def train(self, memories: Memories, logs: Floats, censored: Flags, last: Flags) -> None:
         """Learn a subgroup of Phase I, with the paper's recursion."""
@@ -71,7 +74,7 @@ class Learner:
 
     def mark(self, memories: Memories) -> None:
         marks = baseline.log_quantiles(memories["baseline"], self._marked)
-        memories["log_weak"], memories["log_lone"] = marks.T
+        memories["log_weak"], memories["log_lone"], memories["log_wild"] = marks.T
 
     def set_reference(self, memories: Memories) -> None:
         fitted, log_hazard = memories["baseline"], log(-log(self._design.reliability))
@@ -90,8 +93,6 @@ class Learner:
 
         One weak specimen has a rule of its own. It is no shift, and should not move the baseline.
         """
-        if self._design.variation == "none":
-            return logs
         blocks = logs.reshape(len(logs), -1, block)
         floor = np.minimum(np.sort(blocks)[..., 1:2], memories["log_lone"][:, None, None])
         raised: Floats = np.maximum(blocks, floor).reshape(logs.shape)

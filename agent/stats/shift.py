@@ -24,7 +24,7 @@ from agent.stats.filters import FILTERS, LEVEL, Bank, Block, Fit
 
 # The terms of the threshold (8), fitted to run lengths on independent Weibull readings. The odds
 # overshoot it, the more so in larger blocks; and a small block's tails are longer than normal.
-_OVERSHOOT, _OVERSHOOT_BY_SIZE, _LONG_TAILS = 1.06, 0.4, 0.22
+_OVERSHOOT, _OVERSHOOT_BY_SIZE, _LONG_TAILS = 1.2, 0.3, 0.22
 # The odds below are given as ln of a multiple of the threshold.
 _CALM = -2.5  # Below this, no change is suspected.
 _MOST_CALM = 3.3  # Nor are ln odds above this calm, however small alpha is.
@@ -140,6 +140,7 @@ class ShiftRule:
         large = (offset.loss > _LARGE) | (offset.size > _BIG)
 
         self.bank.learn(rules["ordinary"], block)
+        self._stretch(rules)
         rules["credit"] -= _RETURNS
         ordinary = (
             self.bank.weigh(rules["ordinary"]).log_evidence - fit.log_evidence - rules["credit"]
@@ -172,9 +173,16 @@ class ShiftRule:
         """Correct the filters for a change with these odds, keeping (10) as it stands."""
         before = self.bank.weigh(rules["filters"]).log_evidence
         age = changes.adopt(rules["filters"], rules["candidates"])
+        self._stretch(rules)
         rules["credit"] += log_odds + before - self.bank.weigh(rules["filters"]).log_evidence
         changes.clear(rules["candidates"])
         return age
+
+    def _stretch(self, rules: Rules) -> None:
+        """More scatter makes both series noisier. Unforeseen, that would pass for new changes."""
+        filters, calm = rules["filters"], rules["calm"]
+        growth = self.bank.noise(filters) / self.bank.noise(calm)
+        filters["stretch"] = calm["stretch"] * np.maximum(growth, 1)
 
     def _offset(self, rules: Rules, fit: Fit) -> Offset:
         filters, calm = rules["filters"], rules["calm"]
