@@ -5,14 +5,15 @@ write a hundred pages. Such rows are appended to a staging table instead, which 
 moved together every few seconds. Readers see both, through `all_readings` and `all_points`.
 """
 
+from collections.abc import Collection, Iterable
 from operator import itemgetter
+from typing import Any
 
 from agent.monitor.journal import Specimen
 from agent.monitor.state import Plotted
 from agent.monitor.stream import Moment
 from agent.readings import Reading
-from agent.store import blocks, bulk
-from agent.store.bulk import Row
+from agent.store import blocks
 from agent.store.files import Database
 from agent.store.history import READING_FIELDS, dump_numbers
 from agent.store.layouts import FIGURES, Layouts, dump_figures
@@ -26,6 +27,8 @@ MOST_STAGED = 6000
 _READING_COLUMNS = ("stream", "number", "clock", "received", "charted", *Reading._fields)
 _POINT_COLUMNS = ("stream", "subgroup", "clock", "time", "figures", "layout", "tested", "readings")
 _REMEMBERED_LOTS = 50_000
+
+Row = tuple[Any, ...]
 
 
 def point_row(key: int, plotted: Plotted, subgroup: list[Specimen], clock: int) -> Row:
@@ -92,11 +95,9 @@ class Appender:
             return
         self._layouts.register(FIGURES)
         if self._staged:
-            bulk.insert(self._db, "INSERT INTO staged_points", _POINT_COLUMNS, rows)
+            self._write("INSERT INTO staged_points", _POINT_COLUMNS, rows)
         else:
-            bulk.insert(
-                self._db, "REPLACE INTO points", _POINT_COLUMNS, sorted(rows, key=itemgetter(0))
-            )
+            self._write("REPLACE INTO points", _POINT_COLUMNS, sorted(rows, key=itemgetter(0)))
             self._index(blocks.POINTS, rows)
 
     def flush(self) -> None:
@@ -144,9 +145,7 @@ class Appender:
         for name, default in Reading._field_defaults.items():
             if name not in READING_FIELDS or columns[name].count(default) == len(rows):
                 del columns[name]
-        bulk.insert(
-            self._db, f"INSERT INTO {table}", columns.keys(), zip(*columns.values(), strict=True)
-        )
+        self._write(f"INSERT INTO {table}", columns, zip(*columns.values(), strict=True))
         self.rows = []
         if "lot" in columns:
             size = blocks.READINGS.size
@@ -154,6 +153,10 @@ class Appender:
             self._index_lots({(key, lot, n // size) for key, lot, n in found if lot is not None})
             arrived = zip(columns["stream"], columns["lot"], columns["charted"], strict=True)
             self._new_lots |= dict.fromkeys(arrived)
+
+    def _write(self, into: str, names: Collection[str], rows: Iterable[Row]) -> None:
+        slots = ",".join("?" * len(names))
+        self._db.executemany(f"{into} ({','.join(names)}) VALUES ({slots})", rows)
 
     def _index_lots(self, found: set[tuple[int, str, int]]) -> None:
         if new := found - self._indexed_lots:

@@ -5,6 +5,7 @@ import sqlite3
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -92,13 +93,8 @@ def _bad_rows(db: Database) -> Iterator[tuple[str, str, str]]:
         checks.append((source, "stream", "record, state", format_1_stream))
     else:
         checks += [
-            (
-                "states",
-                "stream",
-                "record",
-                lambda record: snapshots.load_stream(0, record, layouts),
-            ),
-            ("snapshots", "id", "record", lambda record: snapshots.load_chart(record, layouts)),
+            ("states", "stream", "record", partial(snapshots.load_stream, 0, layouts=layouts)),
+            ("snapshots", "id", "record", partial(snapshots.load_chart, layouts=layouts)),
             ("actions", "id", "kind, body", snapshots.load_action),
         ]
         for [key] in db.execute(

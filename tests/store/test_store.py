@@ -161,8 +161,8 @@ def test_no_control_character_reaches_an_export(site):
         assert table != "readings" or r"a\x00b\x1b[2J" in text
 
 
-@pytest.mark.parametrize("count", [1, 24, 25, 26, 50, 124, 125, 126, 251])
-def test_every_row_is_stored_however_a_batch_divides_into_statements(plant, count):
+@pytest.mark.parametrize("count", [1, 7, 8, 251])
+def test_every_row_is_stored_whether_it_is_staged_or_not(plant, count):
     site = plant(PAPER)
     sent = {rig: weibull(count, seed=seed) for seed, rig in enumerate("ba")}
     site.receive(*(reading(sent[rig][i], rig) for i in range(count) for rig in sent))

@@ -7,9 +7,9 @@ from agent.config import Config
 from agent.logs import one_line
 from agent.monitor.settings import Settings
 from agent.mqtt import identity
-from agent.stats.design import Design
 from agent.store import damage, files, verify
 from agent.store.lock import locked
+from agent.store.streams import ANY_SETTINGS
 
 
 @click.command("verify")
@@ -45,7 +45,7 @@ def command(file: Path | None, repair: bool, config: Config) -> None:
 def _repair(database: Path, config: Config) -> list[str]:
     def settings_of(chart: str, stream: str) -> Settings:
         keys = config.charts.get(chart)
-        return Settings.of(keys.for_stream(stream)) if keys else Settings(Design())
+        return Settings.of(keys.for_stream(stream)) if keys else ANY_SETTINGS
 
     if database == config.database:
         identity.rescue(database)
