@@ -172,7 +172,7 @@ def read_value(sent: float | str, chart: ChartConfig, about: Mapping[str, Any]) 
             about = {**about, "censored": True}
     if chart.factor != 1:
         sent = apply_factor(sent, chart.factor)
-    return make_reading(sent, chart, **about)
+    return _checked(sent, chart, about)
 
 
 def apply_factor(value: float, factor: float) -> float:
@@ -197,6 +197,10 @@ def make_reading(value: float, chart: ChartConfig, **about: Any) -> Reading:
 
     `value` is in the chart's unit: any factor has been applied. `about` are fields of `Reading`.
     """
+    return _checked(value, chart, about)
+
+
+def _checked(value: float, chart: ChartConfig, about: Mapping[str, Any]) -> Reading:
     if not 0 < value < FAULT_CODES_FROM:
         raise refuse_bound(_unusable(value, chart.factor), Reading(value, **about), chart)
     plausible, run_out_at = chart.plausible, chart.run_out_at
@@ -206,7 +210,7 @@ def make_reading(value: float, chart: ChartConfig, **about: Any) -> Reading:
             f"{quote(value)} is outside the plausible range {plausible[0]:g} to {plausible[1]:g}",
         )
     if run_out_at and value >= run_out_at:
-        about["censored"] = True
+        about = {**about, "censored": True}
     return Reading(float(value), **about)
 
 
