@@ -17,9 +17,11 @@ from tests.system.processes import HOST, Process, free_port, get, need
 class ClosedPort:
     """It refuses connections, and is held so that no other server can take it."""
 
-    def __init__(self):
+    def __init__(self, port=0):
+        """A given `port` can still be used by the server that it is meant for."""
         self._socket = socket.socket()
-        self._socket.bind((HOST, 0))
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, bool(port))
+        self._socket.bind((HOST, port))
         self.port = self._socket.getsockname()[1]
 
     def stop(self):

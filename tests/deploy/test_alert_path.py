@@ -4,7 +4,7 @@ import re
 import sys
 from urllib.parse import parse_qs, urlsplit
 
-from tests.deploy.receivers import Alertmanager, MailServer, Webhook
+from tests.deploy.receivers import Alertmanager, ClosedPort, MailServer, Webhook
 from tests.deploy.shipped import CHART, GOOD, RULES, WEAK
 from tests.system.processes import AGENT, HOST, Agent, Prometheus, get, wait_for
 
@@ -23,6 +23,7 @@ def test_an_alarm_reaches_the_webhook_and_a_restart_resolves_nothing(
     webhook = running(Webhook())
     alertmanager = running(Alertmanager(tmp_path / "alertmanager", webhook)).start()
     agent = running(Agent(tmp_path / "agent", mosquitto.port, {"fibre": CHART}))
+    running(ClosedPort(agent.port))  # Prometheus also scrapes it while the agent is down.
     command = agent.command
     agent.command = [sys.executable, "-c", AN_HOUR_AGO, *command[len(AGENT) :]]
     alerting = alertmanager.alerting

@@ -169,7 +169,7 @@ def test_a_specimen_above_the_maximum_is_told_with_its_limit(open_office):
     office.test(612, lot="L7")
     [letter] = office.letters()
     assert letter["title"] == "fibre/a: A specimen failed above the maximum"
-    assert "lot L7 (reading 1) failed at 612 MPa; the maximum is 500 MPa" in letter["message"]
+    assert "lot L7 (reading 1) reached 612 MPa; the maximum is 500 MPa" in letter["message"]
 
 
 def test_a_forgotten_pause_is_told_until_it_ends_and_so_is_a_lot_that_it_hid(office):
