@@ -165,3 +165,38 @@ def test_a_column_that_says_which_rows_are_valid_is_mentioned():
     text = "value,Valid\n412.5,yes\n12,no\n"
     assert '--require "Valid=VALUE"' in read(text).said
     assert "whatever" not in read(text, require=(("Valid", ("yes",)),)).said
+
+
+FIELDS = "Specimen,S{0}\nOperator,Bob\nFmax,{1},N\nColour,red\na0,2.1,mm\n"
+RESULTS = "No,Label,Fmax\n,,N\n1,S1,412.5\n2,S2,388.2\nMean,,400.35\nSD,,17.18\n\n"
+
+
+@pytest.mark.parametrize("margin", ["", ","], ids=["", "with an empty first column"])
+@pytest.mark.parametrize("way", [{"result": "Fmax"}, {"peak": True}], ids=str)
+@pytest.mark.parametrize("has_table", [False, True])
+def test_fields_or_a_table_above_curves_of_two_columns(has_table, way, margin):
+    text = RESULTS * has_table
+    for number, force in enumerate(FORCES[:2], 1):
+        text += FIELDS.format(number, force) * (not has_table)
+        text += "Time,Load\n" + lines((time, load) for time, _, load in samples(force))
+    text = "".join(margin + line for line in text.splitlines(keepends=True))
+    result = read(text, id_column="Label" if has_table else "Specimen", **way)
+    assert [(r.id, r.value) for r in result.readings] == [("S1", 412.5), ("S2", 388.2)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "grade,side,value\nB,S,412.5\nA,S,388.2\nC,N,431.9\n",
+        "mode,Load\nShear,412.5\nTension,388.2\nPressure,431.9\n",
+        "Report 17,\n,\n,value\nSpecimen 1,412.5\nSpecimen 2,388.2\nSpecimen 3,431.9\n",
+    ],
+)
+def test_labels_like_units_or_properties(text):
+    assert read(text, column="Load" if "Load" in text else None).values == FORCES
+
+
+@pytest.mark.parametrize("row", ["pine,broken", "Pressure,-----"])
+def test_a_last_specimen_without_a_result_is_lost(row):
+    [notice] = read(f"kind,value\noak,412.5\nash,388.2\n{row}\n").notices
+    assert (notice.line, notice.lost) == (4, True)

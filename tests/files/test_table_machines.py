@@ -132,6 +132,11 @@ def test_a_curve_that_is_cut_short_is_marked():
     assert (whole[0].rising, cut[0].rising) == (False, True)
 
 
+def test_peak_says_when_there_is_no_curve():
+    assert refusal("", peak=True) == "it is empty"
+    assert "no rows of numbers" in refusal(HEADER, peak=True)
+
+
 def test_peak_refuses_a_table_of_specimens():
     assert "not a curve" in refusal("id,Force\nS1,400\nS2,420\nS3,380\n", column="Force", peak=True)
     rough = lines(zip([400, 420, 380, 415, 391, 430, 377, 405]))

@@ -12,6 +12,7 @@ CHANNELS = (SAMPLES / "numbered_channels.dat").read_bytes()
 
 def test_a_cube_press_offers_its_forces_and_not_its_density():
     assert list(offered(refusal(CUBES))) == [({"column": "Kraft", "peak": "yes"}, [790, 810, 830])]
+    assert "with no name" in refusal(CUBES, wide=True)
     assert "has 6 values" in refusal(CUBES, result="Compressive strength (28 d)")
 
 

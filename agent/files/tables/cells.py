@@ -51,6 +51,11 @@ def at(cells: list[str], column: int) -> str:
     return cells[column].strip(PADDING) if column < len(cells) else ""
 
 
+def label_of(cells: list[str]) -> str:
+    """Return the first cell that holds something, as a sheet may have an empty margin."""
+    return next(filter(None, (cell.strip(PADDING) for cell in cells)), "")
+
+
 def is_word(cell: str) -> bool:
     """Whether the cell is neither a number nor a way to write that there is none."""
     return not (number(cell) or _PLACEHOLDER.fullmatch(cell.strip(PADDING).lower()))

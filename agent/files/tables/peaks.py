@@ -79,6 +79,8 @@ def _stem(name: str) -> str:
 def _only_load(file: SplitFile, unit: str, report: Report) -> str:
     """Choose the column where the file leaves no choice."""
     blocks = [block for page in file.pages() for block in page.blocks]
+    if not blocks:
+        raise NoChoice("it has no rows of numbers, so it has no curve")
     if any(columns_named(block, DEFAULT_COLUMN) for block in blocks):
         return DEFAULT_COLUMN
     found = [

@@ -41,8 +41,6 @@ def select_table(file: SplitFile, report: Report) -> list[Selection]:
     named = [p for p in pages if not options.wide and _blocks_with(p, wanted)]
     if not (pages := named or [page for page in pages if page.blocks]):
         rows = [cells for grid in file.grids for _, cells in islice(file.rows(grid), HEAD_ROWS)]
-        if not rows:
-            raise UserError("those lines are empty" if options.lines else "it is empty")
         if not any(matching(cells, wanted) for cells in rows):
             raise NoChoice(f"no column is named {wanted!r}")
         return []
@@ -109,6 +107,8 @@ def _refuse_other_numbers(file: SplitFile, page: Page, table: Selection, report:
         is_read = _continues(block, first) or (options.all_rows and block.line > first.line)
         own = at(first.names, table.columns[0])
         shape, columns = file.shape(block), table.columns if is_read else matching(block.names, own)
+        if shape.curves and block.has_header and not first.has_header:
+            raise NoChoice(f"line {first.line}: beside a curve, numbers with no name may be sizes")
         if shape.life and own and columns:
             raise NoChoice(
                 f"line {block.line}: {name} is a curve, the log of one specimen's fatigue or creep "
@@ -249,6 +249,6 @@ class RowReader:
         if last >= named or (size > max(named, self._length) and last > self._last_filled):
             return f"it has {size} cells for {named} columns; quote cells with {delimiter!r}"
         needed = named if delimiter == " " else max(block.numeric, default=0) + 1
-        if self._columns[-1] < size < min(needed, max(self._length, named * (delimiter == " "))):
+        if self._columns[0] < size < min(needed, max(self._length, named * (delimiter == " "))):
             return f"it has only {size} of {named} cells, so it is cut short or shifted"
         return None

@@ -11,7 +11,7 @@ from typing import BinaryIO, NamedTuple
 from agent.errors import UserError
 from agent.files.isolation import isolated
 from agent.files.tables import vocabulary as words
-from agent.files.tables.cells import Row, at, is_word, number
+from agent.files.tables.cells import Row, at, is_word, label_of, number
 from agent.files.tables.grids import Grid, SheetGrid, text_grids
 from agent.files.tables.named_values import find_named, is_position, is_property, matching
 from agent.files.tables.reading_options import DEFAULT_COLUMN, Notice, TableOptions
@@ -94,10 +94,12 @@ class SplitFile:
         ]
         for block in (block for page in self.pages() for block in self.tables(page)):
             for column in matching(block.names, name)[:1]:
-                rows = [
-                    (n, c) for n, c in block.rows if not (s := words.statistic(c[0])) or s.is_weak
+                cells = [
+                    HeaderField(block.grid.sheet, line, at(row, column))
+                    for line, row in block.rows
+                    if not (named := words.statistic(label_of(row)))
+                    or (named.is_weak and at(row, column))
                 ]
-                cells = [HeaderField(block.grid.sheet, n, at(c, column)) for n, c in rows]
                 # Several tables may each list all the specimens.
                 if len(cells) == 1 or [f.cell for f in cells] != [f.cell for f in found]:
                     found += cells

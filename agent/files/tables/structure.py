@@ -12,7 +12,17 @@ from itertools import chain, pairwise
 from statistics import mode
 
 from agent.files.tables import vocabulary as words
-from agent.files.tables.cells import Row, at, filled, fold, has_digit, is_word, number, stem
+from agent.files.tables.cells import (
+    Row,
+    at,
+    filled,
+    fold,
+    has_digit,
+    is_word,
+    label_of,
+    number,
+    stem,
+)
 from agent.files.tables.grids import Grid
 from agent.files.tables.named_values import (
     Named,
@@ -62,7 +72,7 @@ class Block:
     @cached_property
     def labels(self) -> list[str]:
         """What the first rows begin with."""
-        return [at(cells, filled(cells)[0]) for _, cells in self.rows[:_ROWS_LOOKED_AT]]
+        return [label_of(cells) for _, cells in self.rows[:_ROWS_LOOKED_AT]]
 
     @cached_property
     def is_summary(self) -> bool:
@@ -77,6 +87,7 @@ class Block:
         known = {re.sub(r"\d", "", fold(x)) for x in self.labels if words.is_quantity(x)}
         is_keyed = _KEY_COLUMN.fullmatch(fold(self.names[0]))
         is_mostly = 2 * len(known) >= len(self.labels) and len(known) > 1
+        is_mostly &= not any(map(words.is_load, self.names[1:]))  # Then all rows give a load.
         is_each_once = len(set(self.labels)) == len(self.labels)
         return not self.is_summary and is_each_once and (is_mostly or bool(is_keyed and known))
 
@@ -140,9 +151,10 @@ def _values_within(block: Block) -> Iterator[Named]:
     if is_keyed or is_sideways:
         yield from named_values(block.line, names, delimiter)
     for line, cells in block.rows:
+        label = cells[0] or label_of(cells)
         if is_keyed and len(actual) == 1:  # Of `Parameter, Min, Value, Max, Unit`, drop the limits.
             cells = [cell for i, cell in enumerate(cells) if i in (0, *actual) or is_unit(cell)]
-        if is_keyed or (cells[0][:1].isalpha() and is_property(re.split("[:=]", cells[0])[0])):
+        if is_keyed or (label[:1].isalpha() and is_property(re.split("[:=]", label)[0])):
             yield from named_values(line, cells, delimiter)
     rows = [(block.line, names), *block.rows[:_ROWS_LOOKED_AT]]
     end = filled(block.rows[-1][1])[-1] + 1
@@ -219,9 +231,8 @@ class Splitter:
             float(cells[self._columns[-1]].replace(",", "."))
         except ValueError:
             return False
-        return (
-            cells[0][-1:] != ":" and cells[0] not in self._settings and cells != self._block.names
-        )
+        label = cells[0] or label_of(cells)
+        return label[-1:] != ":" and label not in self._settings and cells != self._block.names
 
     def _heads(self, row: Row, columns: list[int], following: list[str], above: Row | None) -> bool:
         """Whether a row is a title or a header, although it holds numbers."""
@@ -244,26 +255,32 @@ class Splitter:
 
     def _is_named_value(self, row: Row, following: list[str], header: Row | None) -> bool:
         """Whether a row with a number is like `Width,12.5,mm`, and no specimen with its label."""
-        cells, last = row[1], self._last[1]
+        cells, last, used = row[1], self._last[1], filled(row[1])
         if not (named := named_values(*row, self._grid.delimiter)):
             return False
-        label = at(cells, filled(cells)[0])
+        label, above, below = (at(other, used[0]) for other in (cells, last, following))
         # Split at spaces, `Peak force = 412` has its sign in a later cell.
         marked = cells[:-1] if self._grid.delimiter == " " else [label]
         is_marked = any(cell.endswith((":", "=")) for cell in marked)
         if is_marked or " : " in label or label in self._settings:
             return True
-        if header or words.statistic(label):
-            return not header and not self._block and stem(cells[0]) != stem(at(following, 0))
-        if self._block:
-            is_in_place = len(cells) == len(last) and (not self._above or not has_digit(last[0]))
-            is_in_place &= self._adjoins(row[0]) or not has_digit(last[0])
-            is_numbered = has_digit(label) and stem(cells[0]) == stem(last[0])
-            return is_property(label) and not (is_in_place or is_numbered)
-        if stem(cells[0]) == stem(at(following, 0)):
+        # In `a0,2.1,mm`, the unit stands where the table has no column, or one of numbers.
+        end, names = used[-1], header[1] if header else self._block and self._block.names
+        if names and any(names) and len(used) == 3 and unit_in(cells[end]):
+            is_free = not at(names, end) or (not header and is_plain_number(at(last, end)))
+            if is_free and stem(label) not in (stem(above), stem(below)):
+                return True
+        if header or (self._block and words.statistic(label)):
             return False
-        is_pair = named[0].name != label and any(map(is_word, cells[1:]))
-        return is_property(label) or is_pair or len(named[0].values) == 1
+        if self._block:
+            is_in_place = len(cells) == len(last) and (
+                self._adjoins(row[0]) or not has_digit(above)
+            )
+            is_numbered = has_digit(label) and stem(label) == stem(above)
+            return is_property(label) and not (is_in_place or is_numbered)
+        is_pair = named[0].name != label and any(map(is_word, cells[used[0] + 1 :]))
+        is_field = is_property(label) or words.statistic(label) or len(named[0].values) == 1
+        return bool(is_field or is_pair) and stem(label) != stem(below)
 
     def _header(self, columns: list[int]) -> Row | None:
         """Return the row above that names these columns, if a new block starts here."""
@@ -276,7 +293,7 @@ class Splitter:
             elif _HEADER_REMARK.fullmatch(fold(cells[0])) and (found or units):
                 continue
             elif (units and not found and len(filled(cells)) >= len(columns) > 2) or (
-                self._names_columns(row, columns) and (units or self._ends_block(row))
+                self._names_columns(row, columns) and (units or self._ends_block(row, columns))
             ):
                 if found and _count_names(cells, columns) < _count_names(found[0][1], columns):
                     break
@@ -286,9 +303,9 @@ class Splitter:
         nearest = max(found, key=lambda row: sum(map(words.is_measure, row[1])), default=units)
         wanted = self._wanted_header
         # After a gap, other names head another table, and the wanted one is empty.
-        is_apart = wanted and all(line != wanted[0] + 1 for line, _ in self._above)
-        is_empty = is_apart and found and found[0] != wanted and len(columns) > 1
-        return found[0] if is_empty else wanted or nearest
+        if wanted and found and found[0][0] > wanted[0] and len(columns) > 1:
+            return wanted if any(line == wanted[0] + 1 for line, _ in self._above) else found[0]
+        return wanted or nearest
 
     def _gives_number(self, row: Row) -> bool:
         return any(value.is_number for value in named_values(*row, self._grid.delimiter))
@@ -297,7 +314,9 @@ class Splitter:
         cells, count = row[1], _count_names(row[1], columns)
         if _counts_columns(cells, [i for i in filled(cells) if number(cells[i])]):
             return True
-        if 2 * count < len(columns) or (count == 1 and len(columns) > 1 and not at(cells, 1)):
+        if 2 * count < len(columns) or (
+            len(filled(cells)) == 1 < len(columns) and not at(cells, 1)
+        ):
             return False
         if columns == [0] and cells[0].endswith(":") and len(filled(cells)) > 1:
             return False  # `Lot:,A` above a single column.
@@ -305,14 +324,14 @@ class Splitter:
         if self._gives_number(row) and len(named[0].values) < 3:
             return False
         # In `Operator,Bob`, the second cell is a value. In `Specimen,Force`, it is a name.
-        if named and len(named[0].values) == 1 and is_property(at(cells, filled(cells)[0])):
+        if named and len(named[0].values) == 1 and is_property(label_of(cells)):
             other = named[0].values[0]
             is_name = words.is_quantity(other) or _VALUE_COLUMN.fullmatch(fold(other))
             is_first = len(self._above) == 1 and not self._block and ":" not in cells[0]
             return bool(is_name or unit_in(other)) or filled(cells)[0] in columns or is_first
         return not any(map(_DATE_OR_TIME.fullmatch, cells[1:])) or len(columns) == 1
 
-    def _ends_block(self, row: Row) -> bool:
+    def _ends_block(self, row: Row, below: list[int]) -> bool:
         """Whether words under a block head another, and are no specimen such as `S7,broken`."""
         (line, cells), last = row, self._last[1]
         if not self._block or list(map(fold, cells)) == list(map(fold, self._block.names)):
@@ -322,6 +341,7 @@ class Splitter:
         if len(last) == 1 or len(named) == 1:
             return len(named) > 1 or (is_apart and words.is_quantity(cells[named[0]]))
         turned = len({cells[i] for i in named if i in self._columns})
+        turned += sum(not is_plain_number(at(last, i)) for i in named if i in below and is_apart)
         kept = sum(stem(cells[i]) == stem(at(last, i)) for i in named)
         return turned > kept if is_apart else turned > 1 and not kept
 
@@ -332,7 +352,7 @@ class Splitter:
         before = [row for row in self._above if row[0] < line]
         yield from self._end_block(before)
         if not self._block:
-            labels = (cells[0] for _, cells in before if any(map(is_plain_number, cells)))
+            labels = (label_of(cells) for _, cells in before if any(map(is_plain_number, cells)))
             self._settings = {label for label in labels if label and not has_digit(label)}
         if self._grid.delimiter == " ":
             # Undo the splitting of `# Time (s) Force (N)` at each space.
@@ -349,7 +369,7 @@ class Splitter:
         has_begun = False
         for row in self._above[len(before) :]:
             used = filled(row[1])  # The first cell may be the row's label.
-            others = (used[1:] or used) if row[0] > line else []
+            others = (used[1:] or used) if row[0] > line and not has_digit(row[1][0]) else []
             if _is_unit_row(row[1], columns) or _is_unit_row(row[1], others):
                 block.units = [unit_in(at(row[1], i)) or own for i, own in enumerate(block.units)]
             elif row[0] > line:
@@ -367,15 +387,17 @@ class Splitter:
 
 def _lacks_result(cells: list[str], neighbour: list[str], adjoins: bool = True) -> bool:
     """Whether a row of text is a specimen all the same, such as `S2,n/a` or `oak,broken`."""
-    if has_digit(cells[0]) and stem(cells[0]) == stem(at(neighbour, 0)):
+    label, other = label_of(cells), at(neighbour, filled(cells)[0])
+    if has_digit(label) and other and stem(label) == stem(other):
         return len(cells) <= len(neighbour)
-    if len(cells) != len(neighbour) or is_property(cells[0]):
+    is_field = label.endswith(":") or (is_property(label) and has_digit(other))
+    if len(cells) != len(neighbour) or is_field:
         return False
     marks = [at(cells, i) for i in filled(neighbour) if number(neighbour[i])]
     labels = [at(cells, i) for i in filled(neighbour) if not number(neighbour[i])]
     if any(marks) and not any(map(is_word, marks)):
-        return True
-    is_remark = _HEADER_REMARK.fullmatch(fold(cells[0]))
+        return not any(map(number, marks))
+    is_remark = _HEADER_REMARK.fullmatch(fold(label)) or is_property(label)
     return adjoins and bool(labels) and all(labels) and not is_remark
 
 

@@ -167,8 +167,8 @@ class SummaryRows:
         is_usual = (suspect.column, suspect.label) in self._known and not is_misplaced
         if self._has_number(cells) or (is_usual and not in_summary):
             # It looks like a specimen, but pandas numbers the summaries too.
-            is_new = is_last and at_end and at(self._last, suspect.column) != suspect.label
-            return None if is_new and not is_weak and self._agrees(suspect, [kind]) else False
+            is_final = is_last and at_end and not is_weak
+            return None if is_final and self._agrees(suspect, [kind]) else False
         if kind not in _FORMULAS:
             return is_misplaced or in_summary or not is_weak
         if (is_misplaced or self._values) and self._agrees(suspect, [kind]):

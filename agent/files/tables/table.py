@@ -32,7 +32,9 @@ class Table:
     def __init__(self, file: BinaryIO, options: TableOptions, name: str = "") -> None:
         self.file, self._name = file, name
         self._from_name = NamePattern(options.from_name).read(name) if options.from_name else {}
-        self._split = SplitFile(file, options)
+        self._split = split = SplitFile(file, options)
+        if not any(next(split.rows(grid), None) for grid in split.grids):
+            raise UserError("those lines are empty" if options.lines else "it is empty")
 
     def width(self) -> int | None:
         """Return the number of readings in a row, if the table has a row yet."""
