@@ -10,7 +10,7 @@ from agent.analysis.periods import judge_period
 from agent.analysis.stream import StreamAnalysis
 from agent.period import Period
 from tests.analysis.test_agreement import incidents_in, record_of
-from tests.analysis.test_incidents import healthy, text
+from tests.analysis.test_incidents import healthy, held, text
 from tests.web.watched import Watched, as_lot, in_lots
 
 
@@ -95,10 +95,16 @@ def test_steady_readings_seldom_have_a_jump_and_a_large_one_is_placed():
     assert ([*jumps], [*jumps.values()]) == (pytest.approx([3000, 3030], abs=2), [False, True])
 
 
-def test_the_lots_beside_a_mistyped_reading_are_not_blamed_once_it_is_corrected(plant):
-    plant.feed("a", as_lot([44, *healthy(5)], "X"))
-    assert len(plant.stream("a")["incidents"][-1]["hold"]["lots"]) > 1
-    plant.command("correct", reading=201, value=440)
+def test_the_lots_beside_mistyped_readings_are_not_blamed_once_those_are_corrected(
+    running, tmp_path
+):
+    plant = running(Watched(tmp_path, method="continuous", lot="/lot", latch=True))
+    right = healthy(2)
+    mistyped = as_lot([value / 10 for value in right], "X")
+    plant.feed("a", in_lots(healthy(40)) + mistyped + as_lot(healthy(4), "Y"))
+    assert "Y" in held(plant.stream("a")["incidents"][-1])
+    for number, value in enumerate(right, 201):
+        plant.command("correct", reading=number, value=value)
     assert [*incidents_in(record_of(plant, Period())).values()] == [["X"]]
 
 
@@ -183,7 +189,7 @@ def test_an_upper_limit_reads_rightly_in_the_incident_the_lots_and_the_record(ru
     [incident] = plant.stream("a")["incidents"]
     strongest, above = max(healthy(8, 1.4)), sum(value > 600 for value in healthy(8, 1.4))
     assert f"reached {strongest:.12g}; the maximum is 600." in text(incident["happened"])
-    assert [held["lot"] for held in incident["hold"]["lots"]] == ["X"]
+    assert held(incident) == ["X"]
     assert "new baseline" not in " ".join(incident["steps"])
     record = record_of(plant, Period())
     row = dict(zip(record.row("Lot"), record.row("X"), strict=True))
