@@ -16,7 +16,6 @@ DEFAULT_CHART = "default"
 _SETTINGS: dict[str, Any] = {
     "--method": click.Choice(["continuous", "paper"]),
     "--variation": click.Choice(["learn", "none"]),
-    "--distribution": click.Choice(["auto", "weibull"]),
     "--reliability": float,
     "--subgroup-size": int,
     "--training-subgroups": int,
@@ -37,6 +36,8 @@ chart_options = options.together(
 reading_options = options.together(
     *(click.option(f"--{name}", type=float, help="As in the file.") for name in _LIMITS),
     click.option("--unit", help="As in the file."),
+    # `simulate` has its own --distribution: that of the readings which it draws.
+    click.option("--distribution", type=click.Choice(["auto", "weibull"]), help="As in the file."),
 )
 
 
