@@ -10,6 +10,7 @@ import pytest
 from agent.errors import UserError
 from agent.files import isolation
 from tests.files.reading import read, workbook
+from tests.files.test_table_summaries import SAMPLES
 
 
 def with_sheet(data, change):
@@ -28,6 +29,29 @@ def test_an_error_in_a_flag_is_no_failure(error, name, flag):
         assert result.values == [410, 420]
         [notice] = result.notices
         assert (notice.line, notice.lost, error in notice.message) == (3, True, True)
+
+
+def test_an_error_in_an_xls_file():
+    result = read((SAMPLES / "error_in_a_flag.xls").read_bytes())
+    assert (result.values, result.skipped, "#N/A" in result.said) == ([410, 420], [3], True)
+
+
+def test_an_error_in_an_ods_file():
+    def cell(kind, value, text):
+        return (
+            f'<table:table-cell office:value-type="string" office:string-value="{value}" '
+            f'calcext:value-type="{kind}"><text:p>{text}</text:p></table:table-cell>'
+        )
+
+    rows = [("value", "censored"), ("410", "false"), ("2000", "#N/A")]
+    cells = [[cell(*("error", "") if "#" in x else ("string", x), x) for x in row] for row in rows]
+    body = "".join(f"<table:table-row>{''.join(row)}</table:table-row>" for row in cells)
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="a">{body}</table:table>')
+    result = read(file.getvalue())
+    assert (result.values, result.skipped) == ([410], [3])
 
 
 def test_an_error_in_a_value_is_reported_and_one_in_an_id_loses_nothing():

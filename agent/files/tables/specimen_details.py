@@ -106,7 +106,8 @@ class SpecimenDetails:
         return cells[column] if column < len(cells) else ""
 
     def _time_text(self, cells: list[str], line: int) -> str:
-        text, other = (self._cell(role, cells, line).strip() for role in ("time", OTHER_HALF))
+        text = self._cell("time", cells, line).strip()
+        other = OTHER_HALF in self._roles and self._cell(OTHER_HALF, cells, line).strip()
         return join_date_and_time(text, other) if other else text
 
     def _title(self, role: str) -> str:

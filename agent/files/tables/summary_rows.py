@@ -22,6 +22,7 @@ from agent.intake.numbers import quote
 
 _MIN_SUMMED = 3  # With fewer values above it, a specimen is too often their mean by chance.
 _MAX_IN_A_ROW = 100
+_NUMBERING = "0123456789 .,:/-"
 
 # The values that a summary of each kind may have, as programs differ in how they work it out.
 _FORMULAS: dict[str, Callable[[Series], list[float]]] = {
@@ -85,7 +86,8 @@ class SummaryRows:
         yield from self._judge(run, [], is_last=True)
 
     def _keep(self, row: Row) -> Row:
-        if self._others and not has_digit(label := at(row[1], self._others[0])):
+        label = row[1][self._others[0]] if self._others and self._others[0] < len(row[1]) else "0"
+        if label not in self._labels and not has_digit(label):
             self._mention_chance(_Suspect(row, self._others[0], label, None, False))
         self._before_last, self._last = self._last, row[1]
         if not math.isnan(value := rough_value(at(row[1], self._column))):
@@ -94,7 +96,7 @@ class SummaryRows:
 
     def _mention_chance(self, kept: _Suspect) -> None:
         """Point out a specimen with a new label that has the mean or total of those above it."""
-        if kept.label in self._labels or len(self._labels) > _MAX_IN_A_ROW:
+        if len(self._labels) > _MAX_IN_A_ROW:
             return
         can_tell = len(self._values) >= _MIN_SUMMED
         if kind := next((k for k in ("mean", "total") if can_tell and self._agrees(kept, [k])), ""):
@@ -113,10 +115,12 @@ class SummaryRows:
     def _suspect(self, row: Row, after_gap: bool) -> _Suspect | None:
         cells = row[1]
         for i in self._others:
-            label = at(cells, i)
-            word = label.rstrip("0123456789")  # Most labels differ only in their numbers.
-            named = None if word[:1].isdigit() and word != label else statistic(word)
-            if named and (word == label or not named.is_weak) and statistic(label):
+            if i >= len(cells) or cells[i][:2].isdigit():
+                continue
+            # Most labels differ only in their numbers, so the answer for their stem is cached.
+            if not (named := statistic(cells[i].rstrip(_NUMBERING))):
+                continue
+            if not ((label := at(cells, i))[-1:].isdigit() and named.is_weak) and statistic(label):
                 # `avg.25` is a month where other rows have `jul.25`.
                 forms = (_form(at(other, i)) for other in self._plain)
                 is_dated = has_digit(label) and _form(label) in forms
