@@ -4,6 +4,7 @@ import math
 from typing import Literal, NamedTuple
 
 from agent.stats.design import Point
+from agent.stats.plotting import CLEAR_SIDE
 
 # √N times the standard errors of ln β̂ and of β·ln δ̂, for complete Weibull samples.
 _SHAPE_ERROR, _SCALE_ERROR = 0.78, 1.05
@@ -11,7 +12,8 @@ _COVARIANCE = 0.257  # N times that of the two.
 _CLEAR = 2.5  # In standard errors.
 # x_R has hardly moved if β ln x_R changed by less than this, which is 2% for a shape of 12, and
 # also x_R itself by less than the second figure.
-_SLIGHT, _SLIGHT_RATIO = 0.25, 0.05
+_SLIGHT, _SLIGHT_RATIO = CLEAR_SIDE, 0.05
+_CLEAR_GAIN = 1.0  # In β ln x_R, which is about two standard errors of a plotted point
 
 
 class Change(NamedTuple):
@@ -35,6 +37,11 @@ def is_gain(point: Point) -> bool:
         # With the same x_R, a smaller shape puts the rest of the distribution higher.
         return point.shifted_shape < point.baseline_shape
     return _log_ratio(point) > 0
+
+
+def is_clear_gain(point: Point) -> bool:
+    rise = _log_ratio(point) * point.baseline_shape
+    return rise > _CLEAR_GAIN and point.percentile > point.baseline_percentile
 
 
 def of(point: Point, reliability: float, readings: int) -> Change:

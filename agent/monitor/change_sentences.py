@@ -7,7 +7,9 @@ from agent.monitor.amounts import amount, apart, moment
 from agent.monitor.directions import direction
 from agent.monitor.state import ChartState, Onset
 from agent.stats.design import Point
+from agent.stats.diagnostics import SHIFT, Finding
 
+_LONGEST_WARNING = 500  # Characters, beyond which no further change is named
 _ABSORBED = (
     "the baseline has taken the change in. The readings have not clearly gone back, but the "
     "change is too small to tell from this stream's ordinary variation"
@@ -44,6 +46,25 @@ def recovery(rule: str, point: Point) -> str:
     if _is_beyond(f"{figure}_{'high' if side == 'low' else 'low'}", point):
         return f"{name} is now beyond its other limit"
     return f"{name} is back within its limits"
+
+
+def with_past_change(
+    findings: tuple[Finding, ...], state: ChartState, point: Point
+) -> tuple[Finding, ...]:
+    """Add a plain change among the readings of `train` to the one warning about such changes."""
+    known = dict(findings).get(SHIFT, "")
+    since = state.model.timeline.onset(point.shift_readings)
+    if not since or f"reading {since.number}," in known or len(known) > _LONGEST_WARNING:
+        return findings
+    before, after = apart(point.baseline_percentile, point.shifted_percentile, state.settings.unit)
+    change = f"near reading {since.number}, from an x_R of {before} to about {after}"
+    message = (
+        f"{known} It also changed {change}."
+        if known
+        else f"The process changed during training, {change}. The baseline is the process as it "
+        "was at the end; if that is not normal, train on other readings."
+    )
+    return (*(each for each in findings if each.kind != SHIFT), Finding(SHIFT, message))
 
 
 def _when(since: Onset | None, subgroup: int, notes: list[str]) -> str:

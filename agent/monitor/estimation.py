@@ -7,6 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
+from agent.monitor.change_sentences import with_past_change
 from agent.monitor.journal import Past, Specimen
 from agent.monitor.rules import CONTROL_RULES, STUCK, statistical_rules
 from agent.monitor.settings import Settings
@@ -190,9 +191,12 @@ def _update(due: list[tuple[ChartState, Subgroup]]) -> list[Estimates]:
     for i, (before, row) in enumerate(zip(earlier, points.tolist(), strict=True)):
         point, capability = Point._make(row), capabilities[i]
         rules = statistical_rules(before.rules, point, capability, settings)
-        if isinstance(due[i][1], Past) and settings.design.method != "paper":
-            rules &= ~CONTROL_RULES
         training, findings = before.training, before.findings
+        state, subgroup = due[i]
+        if isinstance(subgroup, Past) and settings.design.method != "paper":
+            rules &= ~CONTROL_RULES
+            if point.plain and not before.point.plain:
+                findings = with_past_change(findings, state, point)
         if training is not None:
             training += tuple(
                 zip(values[i].tolist(), censored[i].tolist(), lots[i].tolist(), strict=True)

@@ -2,7 +2,7 @@
 
 A reading's score is e = −ln P(X > x) under the posterior predictive. With a prior that is flat in
 ln x_R and ln β, successive scores of a Weibull process are independent Exp(1), however few readings
-came before. That is why one threshold serves every stream.
+came before. So `weak_limit` means the same at any age.
 
 Healthy data often have a longer upper tail than a Weibull. So the predictive also averages over
 generalised gamma laws, in which x^β is Gamma(k): k = 1 is the Weibull and a large k is all but
@@ -78,17 +78,6 @@ def fit(sums: Sums, readings: Floats, reliability: float, prior: Prior | None) -
     baselines["origin"] = sums["peak"] + origin
     baselines["log_scores"] = _log_scores(log_ratios, order[..., None], weights)
     return baselines
-
-
-def log_scores(baselines: Baselines, logs: Floats) -> Floats:
-    """Return ln e for a row of ln x to each baseline."""
-    places = (logs - baselines["origin"][:, None]) * baselines["shape"][:, None]
-    places = np.minimum(np.maximum(places, _GRID[0]), _GRID[-1])
-    cells = _GRID[1:-1].searchsorted(places)
-    table, rows = baselines["log_scores"], np.arange(len(logs))[:, None]
-    left = table[rows, cells]
-    scores: Floats = left + (table[rows, cells + 1] - left) * (places - _GRID[cells]) / _GAPS[cells]
-    return scores
 
 
 def log_quantiles(baselines: Baselines, shares: Floats) -> Floats:

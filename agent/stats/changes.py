@@ -5,7 +5,7 @@ follows that pattern for one starting block, and gathers how far the errors matc
 Numbers in brackets are the equations of docs/reference/methods.md, under "The shift rule".
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,11 +42,13 @@ _LEANS, _WIDTHS, _GROWTH = np.array(
     [(form.lean, form.width, form.grows) for form in _FORMS for _ in range(_PLACES)[form.places]],
     np.float32,
 ).T[..., None]
-_EXPECTED = _LEANS * np.array([-1, 1], np.float32)[SERIES]
+# In those units the scatter changes by less than the level does, and more of it is the worse.
+_LEANS = _LEANS * np.array([-1, 0.4], np.float32)[SERIES]
+_WIDTHS = _WIDTHS * np.array([1, 0.5], np.float32)[SERIES]
 # The prior probabilities that a change moves the level alone, the scatter alone, or both.
-_KINDS = np.log([0.85, 0.075, 0.075])
-_LEAST_LAG = 1e-3
-_MOST_EXPLAINED = np.float32(1 - 1e-6)
+_KINDS = np.log([0.8, 0.1, 0.1])
+# These two keep rounding error from dividing by 0.
+_LEAST_LAG, _MOST_EXPLAINED = 1e-3, np.float32(1 - 1e-6)
 
 _BY_MODEL = ("<f4", (_PLACES, MODELS))
 CANDIDATES = record(
@@ -62,6 +64,7 @@ CANDIDATES = record(
     ("information", *_BY_MODEL),  # b
 )
 Candidates = NDArray[np.void]
+Singles = NDArray[np.floating[Any]]  # Single precision halves the work, and is enough.
 
 
 def clear(candidates: Candidates) -> None:
@@ -91,7 +94,7 @@ def follow(candidates: Candidates, surprise: Surprise) -> None:
 def weigh(candidates: Candidates, fit: Fit, ratios: Floats) -> Floats:
     """Note each candidate's odds by (7), in place, and return ln of their sum."""
     variance = (1 + ratios).astype(np.float32)
-    expected = _EXPECTED * np.sqrt(variance * fit.total / fit.freedom).astype(np.float32)[:, None]
+    expected = _LEANS * np.sqrt(variance * fit.total / fit.freedom).astype(np.float32)[:, None]
     # A drift's unknown is its slope, and the prior is that of its size so far.
     lever = candidates["age"][..., None].astype(np.float32) ** _GROWTH
     candidates["log_factors"] = _log_factors(
@@ -165,9 +168,9 @@ def _by_kind(log_factors: Floats) -> tuple[Floats, Floats, Floats]:
 def _log_factors(
     candidates: Candidates,
     fit: Fit,
-    lever: Floats,
-    size: Floats,
-    variance: Floats,
+    lever: Singles,
+    size: Singles,
+    variance: Singles,
     log_jacobian: Floats | float = 0.0,
 ) -> Floats:
     """ln of (6) by candidate and series, if `lever` times the unknown has this normal prior."""

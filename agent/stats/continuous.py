@@ -5,11 +5,10 @@ readings since the last change, the limits are checked, and the baseline learns 
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from agent.stats import baseline, dating, learning, points, recent, recursion, window
+from agent.stats import adoption, dating, learning, points, recent, recursion
 from agent.stats.blocks import by_blocks, rows_for, some_rows
 from agent.stats.design import (
     PERCENTILE_HIGH,
@@ -25,16 +24,13 @@ from agent.stats.design import (
     record,
 )
 from agent.stats.evidence import Evidence
-from agent.stats.filters import Block
-from agent.stats.limits import MOST_SHARE, Limits
+from agent.stats.measuring import Measurer
+from agent.stats.plotting import Plotter
 from agent.stats.posterior import from_log
 from agent.stats.shift import SHIFT_RULE, VERDICT, ShiftRule, Verdicts
 
 # In an alarm, the gauge of evidence stands at most this far above its threshold.
 _MOST_MARGIN = 9.0
-# x_R has clearly moved to one side of the baseline when β ln x_R has by this much.
-CLEAR_SIDE = 0.25
-_NO_READING = -1e6  # As the ln x of a run-out, this says nothing about the specimen.
 
 
 class Continuous:
@@ -45,6 +41,8 @@ class Continuous:
         self._size, self._rows = design.subgroup_size, rows_for(design.subgroup_size)
         self._learner, self._rule = learning.Learner(design), ShiftRule(design)
         self._bank, self._evidence = self._rule.bank, Evidence(design)
+        self._measurer = Measurer(design, self._bank, self._learner)
+        self._plotter = Plotter(design, self._bank)
         self._width, kept = recent.widths(self._size)
         self._kept = kept // self._bank.size * self._bank.size  # The part that is whole blocks
         self.dtype = record(
@@ -57,10 +55,6 @@ class Continuous:
             ("evidence", Evidence.dtype),
             ("point", POINT),
         )
-
-    @cached_property
-    def _limits(self) -> Limits:
-        return Limits(self.design.reliability, self.design.alpha)
 
     def start(self, count: int) -> States:
         states = np.zeros(count, self.dtype)
@@ -88,7 +82,8 @@ class Continuous:
             self._learner.retune(memory, old)
             if replace(old, alpha=self.design.alpha) != self.design:
                 self._evidence.retune(part["evidence"])
-            self._set_limits(part)
+                self._evidence.describe(part["evidence"], point)
+            self._plotter.set_limits(part)
             threshold = np.where(point["training"], np.nan, self._threshold)
             shifted = point["signals"] & SHIFT > 0
             point["shift_evidence"] += (threshold - point["shift_threshold"]) * shifted
@@ -102,8 +97,9 @@ class Continuous:
             recent.go_back(part["recent"], part["before_change"])
             part["memory"]["unlearnt"] = 0
             self._evidence.forget(part["evidence"], point["shift_readings"])
-            self._set_limits(part)
-            self._plot(part)
+            self._evidence.describe(part["evidence"], point)
+            self._plotter.set_limits(part)
+            self._plotter.plot(part)
             # A change that is older than every reading kept leaves only the baseline to show.
             shown = part["recent"]["run"] > 0
             for name in "percentile", "shape":
@@ -126,9 +122,15 @@ class Continuous:
         return states["point"].copy()
 
     def adopt(self, states: States, history: History | None = None) -> None:
-        lacking = (states["shift_rule"]["filters"]["blocks"] == 0) | (history is not None)
-        for row in (lacking & self._has_filters(states)).nonzero()[0]:
-            self._adopt(states[row : row + 1], history)
+        point = states["point"]
+        # A record from before changes were dated by the reading has only `shift_age`.
+        point["shift_readings"] = point["shift_readings"][0] or point["shift_age"] * self._size
+        self._learner.mark(states["memory"])
+        self._learner.set_reference(states["memory"])
+        readings = adoption.known_readings(states, history)
+        adoption.teach_evidence(states, readings, self._evidence)
+        if self._has_filters(states)[0]:
+            adoption.teach_rule(states, readings, self._rule, self._measurer)
 
     def judge(self, states: States, spec_limit: float) -> Floats:
         return self._evidence.capability(states["evidence"], spec_limit)
@@ -168,47 +170,40 @@ class Continuous:
         point["percentile"], point["shape"] = from_log(belief["log_percentile"]), belief["shape"]
 
         begun = states["shift_rule"]["filters"]["blocks"] > 0
-        for _, part in some_rows(states, begun & self._ends_block(states)):
-            self._rule.train(part["shift_rule"], self._latest_block(part))
+        for _, part in some_rows(states, begun & self._measurer.ends_block(states)):
+            self._rule.train(part["shift_rule"], self._measurer.latest(part))
         due = ~begun & self._has_filters(states)
         for subgroups in np.unique(states["subgroups"][due]):
             for _, part in some_rows(states, due & (states["subgroups"] == subgroups)):
-                self._start_filters(part, part["recent"], subgroups * self._size, self._bank.size)
-        self._set_limits(states)
+                self._learner.set_reference(part["memory"])
+                blocks = self._measurer.several(part, part["recent"], subgroups * self._size, 1)
+                part["shift_rule"] = self._rule.start(blocks)
+        self._plotter.set_limits(states)
 
     def _has_filters(self, states: States) -> Flags:
         """The filters need a fair β, so they begin as late as the readings kept allow."""
         return states["subgroups"] >= min(self.design.training_subgroups, self._kept // self._size)
 
-    def _start_filters(self, states: States, readings: States, count: int, least: int) -> None:
-        """Teach new filters the last `count` readings, made up to the `least` from the baseline."""
-        self._learner.set_reference(states["memory"])
-        first, *rest = self._blocks(states, readings, count, least)
-        states["shift_rule"] = self._rule.start(first)
-        for block in first, *rest:
-            self._rule.train(states["shift_rule"], block)
-
     # Monitoring
 
     def _monitor(self, states: States) -> None:
         point, memory = states["point"], states["memory"]
-        held, due = point["signals"].copy(), self._ends_block(states)
+        held, due = point["signals"].copy(), self._measurer.ends_block(states)
         memory["unlearnt"] += self._size
         point["shift_readings"] += self._size * (held > 0)
         verdicts = np.zeros(len(states), VERDICT)
         for rows, part in some_rows(states, due):
-            verdicts[rows] = self._rule.watch(part["shift_rule"], self._latest_block(part))
+            verdicts[rows] = self._rule.watch(part["shift_rule"], self._measurer.latest(part))
         for rows, part in some_rows(states, verdicts["age"] > 0):
-            self._date_change(
-                part, verdicts["age"][rows] * self._bank.size, held[rows] & SHIFT == 0
-            )
+            guess = verdicts["age"][rows] * self._bank.size
+            self._date_change(part, guess, held[rows] & SHIFT == 0)
 
-        for _, part in some_rows(
-            states, point["correction"] != states["evidence"]["baseline_offset"]
-        ):
-            self._set_limits(part)
-        self._plot(states)
+        corrected = point["correction"] != states["evidence"]["baseline_offset"]
+        for _, part in some_rows(states, corrected):
+            self._plotter.set_limits(part)
+        self._plotter.plot(states)
         on, margin = states["shift_rule"]["on"], states["shift_rule"]["margin"]
+        point["plain"] = states["shift_rule"]["plain"]
         point["shift_threshold"], point["absorbed"] = self._threshold, verdicts["absorbed"]
         log_odds = self._rule.log_threshold + np.minimum(margin, _MOST_MARGIN)
         point["shift_evidence"] = np.logaddexp(0, log_odds)
@@ -239,13 +234,6 @@ class Continuous:
         recent.keep_window(states["recent"], states["before_change"], since)
         states["point"]["shift_readings"], states["side"] = since, 0
 
-    def _plot(self, states: States) -> None:
-        point = states["point"]
-        log_percentile, log_shape = window.estimate(*self._window(states), self.design.reliability)
-        point["shape"] = shape = np.exp(log_shape)
-        offset = states["evidence"]["window_offset"] * _shrinkage(point, shape)
-        point["percentile"] = from_log(log_percentile + offset)
-
     def _follow_alarms(self, states: States, held: Lots, verdicts: Verdicts, due: Flags) -> None:
         """Decide which rules hold, given those that held and those that the point breaks."""
         point, on = states["point"], states["shift_rule"]["on"]
@@ -262,37 +250,17 @@ class Continuous:
             shown = np.minimum(part["recent"]["run"], self._width)
             self._note_onset(part, np.minimum(shown, self._monitored(part)))
         for _, part in some_rows(states, (signals > 0) & settled):
-            self._describe_change(part)
+            self._plotter.describe_change(part)
         for _, part in some_rows(states, verdicts["undone"]):
-            part["memory"]["unlearnt"] = np.minimum(
-                part["memory"]["unlearnt"], part["recent"]["run"]
-            )
+            memory = part["memory"]
+            memory["unlearnt"] = np.minimum(memory["unlearnt"], part["recent"]["run"])
         for _, part in some_rows(point, signals == 0):
             _forget_change(part)
         # A few high readings lift the point, although more scatter makes the weakest parts weaker.
         point["signals"] &= ~(PERCENTILE_HIGH * (on & (states["side"] < 0)))
         point["shift_age"] = -(-point["shift_readings"] // self._size)
 
-    def _describe_change(self, states: States) -> None:
-        """Estimate the changed process. If a gain has become a loss, or the reverse, date that."""
-        point = states["point"]
-        log_percentile, log_shape = dating.since_change(
-            *self._window(states), _hidden_scatter(point), self.design.reliability
-        )
-        point["shifted_shape"] = shape = np.exp(log_shape)
-        log_percentile += point["correction"] * _shrinkage(point, shape)
-        point["shifted_percentile"] = from_log(log_percentile)
-        moved = (log_percentile - np.log(point["baseline_percentile"])) * point["baseline_shape"]
-        side = np.where(np.abs(moved) > CLEAR_SIDE, np.sign(moved), states["side"])
-        newest = np.minimum(
-            point["shift_readings"], np.minimum(states["recent"]["run"], self._width)
-        )
-        point["shift_readings"] = np.where(
-            side * states["side"] < 0, newest, point["shift_readings"]
-        )
-        states["side"] = side
-
-    # The baseline and its limits
+    # The baseline
 
     def _learn(self, states: States, refit: bool) -> None:
         memory, latest = states["memory"], states["recent"]
@@ -303,7 +271,7 @@ class Continuous:
         self._learner.refit(memory, learning.has_grown(memory) | refit)
         for _, part in some_rows(memory, rough):
             self._learner.set_reference(part)
-        self._set_limits(states)
+        self._plotter.set_limits(states)
 
     def _move_baseline(self, states: States, shifted: Points) -> None:
         """Begin the baseline again with the readings since the change, made up to a window."""
@@ -314,162 +282,21 @@ class Continuous:
         self._learner.set_reference(memory)
         since = np.minimum(latest["run"], np.maximum(shifted["shift_readings"], self._width))
         absent = np.arange(latest["logs"].shape[1], 0, -1) > since[:, None]
-        logs = np.where(absent, _NO_READING, latest["logs"])
+        logs = np.where(absent, recent.NO_READING, latest["logs"])
         logs = self._learner.completed(memory, logs, absent, states["subgroups"] * self._size)
         self._learner.forget(memory)
         memory["unlearnt"] = np.maximum(since, self._width)
         self._learner.learn(memory, logs, latest["censored"] & ~absent)
         self._learner.refit(memory, np.ones(len(states), bool))
-        self._set_limits(states)
-
-    def _set_limits(self, states: States) -> None:
-        """Set the centre line, and the limits for a full window of readings."""
-        memory, point = states["memory"], states["point"]
-        fitted = memory["baseline"]
-        point["correction"] = states["evidence"]["baseline_offset"]
-        shape, learnt = fitted["shape"], fitted["readings"]
-        centre = fitted["log_percentile"] + point["correction"]
-        counts = np.minimum(states["subgroups"] * self._size, self._width).astype(float)
-        reach = self._limits.reach(counts, learnt, baseline.failure_share(fitted))
-        point["between_lot_share"] = np.nan
-        begun = states["shift_rule"]["filters"]["blocks"] > 0
-        for rows, part in some_rows(states, begun & (self.design.variation == "learn")):
-            seen = self._bank.variation(part["shift_rule"]["calm"], part["recent"]["lots"])
-            lots = seen.variance * shape[rows] ** 2, seen.span
-            of_lots = self._limits.lot_reach(counts[rows], learnt[rows], *lots)
-            reach[rows], part["point"]["between_lot_share"] = (
-                np.hypot(reach[rows], of_lots),
-                seen.share,
-            )
-        reach[:, 3] += _hidden_scatter(point)
-        point["percentile_lcl"] = from_log(centre - reach[:, 0] / shape)
-        point["percentile_ucl"] = from_log(centre + reach[:, 1] / shape)
-        point["shape_lcl"] = shape * np.exp(-reach[:, 2])
-        point["shape_ucl"] = shape * np.exp(reach[:, 3])
-        point["percentile_centre"] = point["baseline_percentile"] = from_log(centre)
-        point["baseline_shape"] = shape
-        trained = states["subgroups"] >= self.design.training_subgroups
-        point["weak_limit"] = np.where(trained, from_log(memory["log_weak"]), np.nan)
-        self._evidence.describe(states["evidence"], point)
-
-    # Records of earlier releases
-
-    def _adopt(self, state: States, history: History | None) -> None:
-        """Give one record filters that know its calm readings, and then those of its alarm."""
-        point, rules, readings = state["point"], state["shift_rule"], state["recent"]
-        self._learner.mark(state["memory"])
-        # A record from before changes were dated by the reading has only `shift_age`.
-        point["shift_readings"] = point["shift_readings"][0] or point["shift_age"] * self._size
-        shifted = bool(point["signals"][0] & SHIFT)
-        since = max(int(point["shift_readings"][0]), self._bank.size) * shifted
-        count = int(min(readings["run"][0], readings["logs"].shape[1]))
-        if history is not None and history.values.shape[1] >= count:
-            count = history.values.shape[1]
-            readings = np.zeros(1, recent.readings_type(count))
-            recent.add(readings, self._logs(*history[:2]), history.censored, history.lots)
-
-        self._adopt_evidence(state, readings, count, since)
-        if count - since >= self._width or not shifted:
-            calm = np.zeros(1, recent.readings_type(max(count - since, 1)))
-            recent.keep_window(readings, calm, np.array([since]))
-        else:
-            calm = state["before_change"]
-        self._start_filters(state, calm, int(calm["run"][0]), self._width)
-        if shifted:
-            for block in self._blocks(state, readings, min(since, count), self._bank.size):
-                self._rule.watch(rules, block)
-            if not rules["on"][0]:
-                self._rule.begin_alarm(rules)
-
-    def _adopt_evidence(self, state: States, readings: States, count: int, since: int) -> None:
-        values = np.exp(readings["logs"][:, -count:])
-        if gap := self.design.inspected_every:
-            values = np.where(readings["censored"][:, -count:], values, values + gap / 2)
-        state["evidence"] = self._evidence.start(1)
-        for part, calm in (
-            (slice(max(count - since, 0)), True),
-            (slice(max(count - since, 0), count), False),
-        ):
-            if values[:, part].size:
-                censored = readings["censored"][:, -count:][:, part]
-                self._evidence.add(state["evidence"], values[:, part], censored, np.array([calm]))
-                if calm:
-                    self._evidence.retune(state["evidence"])
-
-    # Views of the latest readings
+        self._plotter.set_limits(states)
 
     def _monitored(self, states: States) -> Floats:
-        return (states["subgroups"] - self.design.training_subgroups) * float(self._size)
-
-    def _window(self, states: States) -> tuple[Floats, Flags, Floats, Floats]:
-        latest, shape = states["recent"], states["memory"]["baseline"]["shape"]
-        last = slice(-self._width, None)
-        return latest["logs"][:, last], latest["censored"][:, last], latest["run"], shape
-
-    def _ends_block(self, states: States) -> Flags:
-        ends: Flags = states["subgroups"] % self._bank.subgroups == 0
-        return ends
-
-    def _latest_block(self, states: States) -> Block:
-        latest, last = states["recent"], slice(-self._bank.size, None)
-        number = states["subgroups"] * self._size
-        return self._block(
-            states["memory"],
-            latest["logs"][:, last],
-            latest["censored"][:, last],
-            latest["lots"],
-            number,
-        )
-
-    def _blocks(self, states: States, readings: States, count: int, least: int) -> list[Block]:
-        """The last `count` readings in whole blocks, made up to the `least` from the baseline."""
-        size, number = self._bank.size, states["subgroups"] * self._size
-        wanted = max(count // size, -(-least // size)) * size
-        count = min(count, wanted)
-
-        def padded(name: str, filling: float) -> Floats:
-            real = readings[name][:, readings[name].shape[1] - count :]
-            return np.pad(real, ((0, 0), (wanted - count, 0)), constant_values=filling)
-
-        logs, censored, lots = (
-            padded("logs", _NO_READING),
-            padded("censored", True),
-            padded("lots", 0),
-        )
-        return [
-            self._block(
-                states["memory"],
-                logs[:, end - size : end],
-                censored[:, end - size : end],
-                lots[:, :end],
-                number - wanted + end,
-            )
-            for end in range(size, wanted + 1, size)
-        ]
-
-    def _block(
-        self, memory: States, logs: Floats, censored: Flags, lots: Lots, number: Floats
-    ) -> Block:
-        logs = self._learner.completed(memory, logs, censored, number)
-        if self.design.variation == "learn":
-            logs = self._learner.without_lone(memory, logs, self._bank.size)
-        return self._bank.measure(logs, lots, memory["reference_shape"])
-
-
-def _hidden_scatter(point: Points) -> Floats:
-    """How much higher ln β is within one lot than across lots."""
-    hidden: Floats = -np.log1p(-np.fmin(np.fmax(point["between_lot_share"], 0), MOST_SHARE)) / 2
-    return hidden
-
-
-def _shrinkage(point: Points, shape: Floats) -> Floats:
-    """A Weibull's bias shrinks with the scatter. If it grew too, it could hide a loss."""
-    shrinkage: Floats = np.minimum(point["baseline_shape"] / shape, 1)
-    return shrinkage
+        readings: Floats = (states["subgroups"] - self.design.training_subgroups) * self._size
+        return readings
 
 
 def _end_alarms(point: Points) -> None:
-    point["signals"] = point["shift_evidence"] = 0
+    point["signals"] = point["shift_evidence"] = point["plain"] = 0
     _forget_change(point)
 
 

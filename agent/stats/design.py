@@ -85,6 +85,7 @@ class Point(NamedTuple):
     # ln of `baseline_percentile` over the x_R of the baseline's own Weibull. It is about 0 unless
     # the readings follow another distribution.
     correction: float = 0.0
+    plain: bool = False  # `shift` holds, and no variation between lots could explain the change.
 
 
 # An array of points has a field for each of `Point`'s, so `Point._make(row)` reads a row.
@@ -152,9 +153,9 @@ class Method(Protocol):
         """End each record's alarm, in place, and take the readings behind it as normal."""
 
     def adopt(self, states: States, history: History | None = None) -> None:
-        """Fill in, in place, what the records of an earlier release lack.
+        """Fill in, in place, what one record of an earlier release lacks.
 
-        `history` is for a single record. Without it, the readings in the record have to do.
+        Without its `history`, the readings in the record have to do.
         """
 
     def judge(self, states: States, spec_limit: float) -> Floats:

@@ -39,7 +39,6 @@ _FOLLOWS_LOTS, _SLOWEST = 30.0, 0.2
 # that comes with a new lot, as nothing would yet show how little the lots differ.
 _FEW_LOTS = 5
 _UNNAMED = 0.7  # Stands for `same_lots` where a block names none.
-_USUAL_ALPHA = 0.0027
 _USUAL_BLOCK, _LEAST_BLOCK = 5, 4  # Readings
 # Raised to this power times β, Weibull readings are nearly normal.
 _POWER = 0.25
@@ -51,7 +50,8 @@ _TAILS = 1.15
 _NOISE_BLOCKS = np.array([40.0, 20.0])[SERIES]
 # A model's record fades by this at each block, so that the bank follows a plant over the years.
 _KEPT = 1 - 1 / 800
-_UNKNOWN, _LEAST_SCATTER = 1e4, 1e-4
+_UNKNOWN = 1e4  # The variance of a mean that nothing has shown yet
+_LEAST_SCATTER = 1e-4  # Equal readings must not make the noise 0.
 
 FILTERS = record(
     ("blocks", "<f8"),
@@ -121,7 +121,10 @@ class Bank:
         # A larger block shows a smaller wander, and hides one that is soon over.
         self.ratios = _RATIOS * sqrt(min(_USUAL_BLOCK / self.size, 1))
         self._by_lot = _PERSISTENCES == BY_LOT
-        self._log_priors = np.array([_log_prior(design, named) for named in (True, False)])
+        # A smaller alpha asks for more evidence of wander too, or no ruined lot could raise it.
+        self.caution = min(design.alpha / Design.alpha, 1)
+        wanders = _WANDERS * self.caution * (design.variation == "learn")
+        self._log_priors = [_log_prior(wanders, named) for named in (True, False)]
         # Wilson and Hilferty: the cube root of a sample variance is nearly normal.
         relative = 2 / (9 * (self.size - 1))
         self._scatter_bias, self._scatter_noise = 1 - relative, _TAILS**2 * relative * self.size
@@ -225,9 +228,7 @@ def log_sum_by_series(logs: Floats) -> Floats:
     return result
 
 
-def _log_prior(design: Design, named: bool) -> Floats:
-    """A smaller alpha asks for more evidence of wander too, or no ruined lot could raise it."""
-    wanders = _WANDERS * min(design.alpha / _USUAL_ALPHA, 1) * (design.variation == "learn")
+def _log_prior(wanders: float, named: bool) -> Floats:
     weights = np.where(_PERSISTENCES == BY_LOT, _FOLLOWS_LOTS * named, _RATIOS > 0)
     weights = np.where(_PERSISTENCES.max() == _PERSISTENCES, _SLOWEST * weights, weights)
     weights *= wanders / np.bincount(SERIES, weights)[SERIES]

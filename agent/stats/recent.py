@@ -9,6 +9,7 @@ from agent.stats.design import Flags, Floats, Lots, record
 WINDOW_READINGS = 50
 # Readings kept beyond the window, so that `resume` can find the window before a change.
 _LOOK_BACK = 70
+NO_READING = -1e6  # As the ln x of a run-out, this says nothing about the specimen.
 
 Readings = NDArray[np.void]
 
@@ -33,6 +34,15 @@ def add(recent: Readings, logs: Floats, censored: Flags, lots: Lots) -> None:
         old[:, :-size] = old[:, size:]
         old[:, -size:] = new
     recent["run"] += size
+
+
+def padded(readings: Readings, count: int, width: int) -> Readings:
+    """Return the last `count` readings, after as many blanks as make them `width`."""
+    result = np.zeros(len(readings), readings_type(width))
+    result["logs"], result["censored"], result["run"] = NO_READING, True, count
+    for name in "logs", "censored", "lots":
+        result[name][:, width - count :] = readings[name][:, readings[name].shape[1] - count :]
+    return result
 
 
 def keep_window(recent: Readings, before: Readings, since: Floats) -> None:

@@ -7,7 +7,7 @@ those pass the threshold, the alarm begins. Three accounts of the readings then 
 - returned: the same, but one of the candidates has undone the change.
 - ordinary: filters that were never corrected, and learn everything as variation.
 
-The alarm ends when the first has lost. A large loss is never taken to be ordinary.
+The alarm ends when the first has lost. A large change is never taken to be ordinary.
 Numbers in brackets are the equations of docs/reference/methods.md, under "The shift rule".
 """
 
@@ -24,21 +24,20 @@ from agent.stats.filters import FILTERS, LEVEL, Bank, Block, Fit
 
 # The terms of the threshold (8), fitted to run lengths on independent Weibull readings. The odds
 # overshoot it, the more so in larger blocks; and a small block's tails are longer than normal.
-_OVERSHOOT, _OVERSHOOT_BY_SIZE, _LONG_TAILS = 1.2, 0.3, 0.22
+_OVERSHOOT, _OVERSHOOT_BY_SIZE, _LONG_TAILS = 1.12, 0.3, 0.22
 # The odds below are given as ln of a multiple of the threshold.
 _CALM = -2.5  # Below this, no change is suspected.
 _MOST_CALM = 3.3  # Nor are ln odds above this calm, however small alpha is.
 _RELEASE = -2.0  # Below this, an alarm ends.
 _FURTHER = 3.0  # Above this, the process has changed again during an alarm.
 _PLAIN = 6.0  # Above this, a change was no ordinary variation, and is not learnt as such.
-# The prior chance, at each block, that a change is undone; and the same for a large loss.
+# The prior chance, at each block, that a change is undone; and the same for a large one.
 _RETURNS, _LARGE_RETURNS = 1 / 30, 1 / 600
 # A change is measured by the weak parts, which lie so many standard deviations below the level.
 _WEAK_PARTS = 2.0
-# In standard deviations of all parts: a large loss; and a change that is plain whatever the odds,
-# or one ruined lot would be learnt as usual.
-_BIG = 2.0
-_LARGE, _GROSS = 1.3, 3.0
+# In standard deviations of all parts: a large loss; a large change of any kind; and a change that
+# is plain whatever the odds, or one ruined lot would be learnt as usual.
+_LARGE_LOSS, _LARGE, _GROSS = 1.3, 2.0, 3.0
 
 SHIFT_RULE = record(
     ("filters", FILTERS),
@@ -80,9 +79,12 @@ class ShiftRule:
         self.log_threshold = wait - overshoot + _LONG_TAILS * wait**2 / bank.size
         self._calm = min(_CALM, _MOST_CALM - self.log_threshold)
 
-    def start(self, first: Block) -> Rules:
-        rules = np.zeros(len(first.series), SHIFT_RULE)
-        self._settle(rules, self.bank.start(first))
+    def start(self, blocks: list[Block]) -> Rules:
+        """Return rules that have learnt these blocks, which are known to be in control."""
+        rules = np.zeros(len(blocks[0].series), SHIFT_RULE)
+        self._settle(rules, self.bank.start(blocks[0]))
+        for block in blocks:
+            self.train(rules, block)
         return rules
 
     def train(self, rules: Rules, block: Block) -> None:
@@ -137,7 +139,7 @@ class ShiftRule:
         """Weigh the three accounts by (10), each over that of no further change."""
         filters, further = rules["filters"], rules["margin"].copy()
         offset = self._offset(rules, fit)
-        large = (offset.loss > _LARGE) | (offset.size > _BIG)
+        large = (offset.loss > _LARGE_LOSS) | (offset.size > _LARGE)
 
         self.bank.learn(rules["ordinary"], block)
         self._stretch(rules)
@@ -147,7 +149,7 @@ class ShiftRule:
         )
         changed = np.logaddexp(0, further)
         returned, age = changes.weigh_returns(rules["candidates"], fit, filters, rules["calm"])
-        returned += np.log(np.where(large, _LARGE_RETURNS, _RETURNS))
+        returned += np.log(np.where(large, _LARGE_RETURNS, _RETURNS) * self.bank.caution)
 
         others = np.where(large, returned, np.logaddexp(returned, ordinary))
         rules["margin"] = changed - others - _RELEASE

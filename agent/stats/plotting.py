@@ -1,0 +1,95 @@
+"""What a continuous chart shows: its point, its limits, and its estimate since a change."""
+
+from functools import cached_property
+
+import numpy as np
+
+from agent.stats import baseline, dating, recent, window
+from agent.stats.blocks import some_rows
+from agent.stats.design import Design, Flags, Floats, Points, States
+from agent.stats.filters import Bank
+from agent.stats.limits import MOST_SHARE, Limits
+from agent.stats.posterior import from_log
+
+# x_R has clearly moved to one side of the baseline when β ln x_R has by this much.
+CLEAR_SIDE = 0.25
+
+
+class Plotter:
+    """Fills in the points of one design's records, in place."""
+
+    def __init__(self, design: Design, bank: Bank) -> None:
+        self._design, self._bank = design, bank
+        self._width, _ = recent.widths(design.subgroup_size)
+
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(self._design.reliability, self._design.alpha)
+
+    def plot(self, states: States) -> None:
+        point = states["point"]
+        log_percentile, log_shape = window.estimate(*self._window(states), self._design.reliability)
+        point["shape"] = shape = np.exp(log_shape)
+        offset = states["evidence"]["window_offset"] * _shrinkage(point, shape)
+        point["percentile"] = from_log(log_percentile + offset)
+
+    def describe_change(self, states: States) -> None:
+        """Estimate the changed process. If a gain has become a loss, or the reverse, date that."""
+        point, reliability = states["point"], self._design.reliability
+        hidden = _hidden_scatter(point)
+        log_percentile, log_shape = dating.since_change(*self._window(states), hidden, reliability)
+        point["shifted_shape"] = shape = np.exp(log_shape)
+        log_percentile += point["correction"] * _shrinkage(point, shape)
+        point["shifted_percentile"] = from_log(log_percentile)
+
+        moved = (log_percentile - np.log(point["baseline_percentile"])) * point["baseline_shape"]
+        side = np.where(np.abs(moved) > CLEAR_SIDE, np.sign(moved), states["side"])
+        since, shown = point["shift_readings"], np.minimum(states["recent"]["run"], self._width)
+        since[:] = np.where(side * states["side"] < 0, np.minimum(since, shown), since)
+        states["side"] = side
+
+    def set_limits(self, states: States) -> None:
+        """Set the centre line, and the limits for a full window of readings."""
+        design, memory, point = self._design, states["memory"], states["point"]
+        fitted = memory["baseline"]
+        shape, learnt = fitted["shape"], fitted["readings"]
+        counts = np.minimum(states["subgroups"] * design.subgroup_size, self._width).astype(float)
+        reach = self._limits.reach(counts, learnt, baseline.failure_share(fitted))
+
+        point["between_lot_share"] = np.nan
+        begun = states["shift_rule"]["filters"]["blocks"] > 0
+        for rows, part in some_rows(states, begun & (design.variation == "learn")):
+            seen = self._bank.variation(part["shift_rule"]["calm"], part["recent"]["lots"])
+            part["point"]["between_lot_share"] = seen.share
+            variance = seen.variance * shape[rows] ** 2
+            of_lots = self._limits.lot_reach(counts[rows], learnt[rows], variance, seen.span)
+            reach[rows] = np.hypot(reach[rows], of_lots)
+        reach[:, 3] += _hidden_scatter(point)
+
+        point["correction"] = states["evidence"]["baseline_offset"]
+        centre = fitted["log_percentile"] + point["correction"]
+        point["percentile_centre"] = point["baseline_percentile"] = from_log(centre)
+        point["percentile_lcl"] = from_log(centre - reach[:, 0] / shape)
+        point["percentile_ucl"] = from_log(centre + reach[:, 1] / shape)
+        point["baseline_shape"] = shape
+        point["shape_lcl"] = shape * np.exp(-reach[:, 2])
+        point["shape_ucl"] = shape * np.exp(reach[:, 3])
+        trained = states["subgroups"] >= design.training_subgroups
+        point["weak_limit"] = np.where(trained, from_log(memory["log_weak"]), np.nan)
+
+    def _window(self, states: States) -> tuple[Floats, Flags, Floats, Floats]:
+        latest, shape = states["recent"], states["memory"]["baseline"]["shape"]
+        last = slice(-self._width, None)
+        return latest["logs"][:, last], latest["censored"][:, last], latest["run"], shape
+
+
+def _hidden_scatter(point: Points) -> Floats:
+    """How much higher ln β is within one lot than across lots."""
+    hidden: Floats = -np.log1p(-np.fmin(np.fmax(point["between_lot_share"], 0), MOST_SHARE)) / 2
+    return hidden
+
+
+def _shrinkage(point: Points, shape: Floats) -> Floats:
+    """A Weibull's bias shrinks with the scatter. If it grew too, it could hide a loss."""
+    shrinkage: Floats = np.minimum(point["baseline_shape"] / shape, 1)
+    return shrinkage
