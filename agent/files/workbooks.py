@@ -19,7 +19,9 @@ ZIP_START, XLS_START = WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\bt=["'])e(?=["'])""")
 # A program that cannot calculate writes a formula with no result. Empty text has the type "str".
 _NO_RESULT = re.compile(rb'<c( r="\w+")(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-_ODS_ERROR = re.compile(rb' office:string-value=""(?=[^>]*calcext:value-type="error")')
+_ODS_ERROR = re.compile(
+    rb' office:string-value=""(?=[^>]*calcext:value-type="error")| calcext:value-type="error"'
+)
 _CELL_ROW = re.compile(rb"""(<(?:\w+:)?c\s(?:[^>]*\s)?r=["'][A-Z]+)([0-9]+)(?=[^>]*(?<!/)>)""")
 _MAX_EMPTY_ROWS = 1000
 
