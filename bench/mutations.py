@@ -88,35 +88,37 @@ MUTATIONS = {
         ("every-part-stale", " and self._running.get(_rig(stored)) is stored", ""),
     ],
     ("daemon/charting.py", "daemon/test_journal.py daemon/test_commands.py"): [
-        (
-            "stale-points-stay",
-            "batch.store.delete_points(stored.key, stream.state.subgroup)",
-            "pass",
-        ),
-        ("gap-points-stay", "batch.store.delete_points(stored.key, start, reached)", "pass"),
-        (
-            "history-announced",
-            "stream.replaying, stored.behind = True, True",
-            "stored.behind = True",
-        ),
+        ("stale-points-stay", "delete_points(stored.key, replay.state.subgroup)", "path"),
+        ("gap-points-stay", "delete_points(stored.key, start, replay.state.subgroup)", "path"),
+    ],
+    ("daemon/batch.py", "daemon/test_late_readings.py"): [
+        ("minimum-waits", "stored.stream.look_ahead(entry, stored.settings, self.now)", "[]"),
+    ],
+    ("daemon/replays.py", "daemon/test_late_readings.py"): [
+        ("replay-for-each", "max(clock + lull, backlog.due)", "clock"),
+    ],
+    ("daemon/silence.py", "daemon/test_silence.py daemon/test_commands.py"): [
+        ("paused-goes-stale", " and not stream.paused", ""),
+        ("downtime-counts", "max(start, since + offset)", "start"),
     ],
     ("monitor/rules.py", "daemon/test_specimens.py monitor"): [
-        ("spec-no-hysteresis", "SPEC_CLEARS_ABOVE if before & SPEC else", "0 if False else"),
+        ("spec-no-hysteresis", "clears if before & SPEC else doubt", "doubt"),
     ],
     ("monitor/play.py", "daemon/test_journal.py daemon/test_commands.py"): [
         ("resume-not-forced", "state.model = before_trouble", "return"),
         ("missed-not-charted", "state.shelved.missed.extend(part)", "pass"),
         ("shelved-for-ever", "if state.shelved and state.trained:", "if False:"),
         ("numbering-slips", "max(state.subgroup, subgroup)", "state.subgroup"),
-        ("retire-keeps-minimum", "state.below_minimum.clear()", "pass"),
+        ("retire-keeps-minimum", "state.breaches.clear()", "pass"),
     ],
     ("monitor/settings.py", "daemon/test_journal.py daemon/test_processor.py"): [
         ("unit-ignored", ' and old.unit in ("", self.unit)', ""),
         ("prior-restarts", "tuned = replace(tuned, prior=new.prior)", "pass"),
     ],
     ("monitor/specimens.py", "daemon/test_specimens.py"): [
-        ("run-out-is-weak", "if reading.censored:", "if False:"),
-        ("minimum-judged-twice", "if not again and (", "if ("),
+        ("run-out-is-weak", " or specimen.reading.censored", ""),
+        ("edit-covered", "(each for each in found if is_new(each.rule))", "iter(())"),
+        ("weaker-unsaid", "weakest is bad or ", ""),
     ],
     ("monitor/order.py", "daemon/test_order.py"): [
         ("future-trusted", "AHEAD_SECONDS = 300.0", "AHEAD_SECONDS = 1e12"),
@@ -124,7 +126,6 @@ MUTATIONS = {
     ],
     ("monitor/stream.py", "daemon/test_journal.py daemon/test_specimens.py"): [
         ("incident-never-ends", "            self.incident = None", "            pass"),
-        ("paused-goes-stale", "and not self.paused and", "and"),
         ("warned-again", " if kind not in known]", "]"),
     ],
 }
