@@ -20,6 +20,7 @@ charts:
     # A run-out tells only that the life was longer.
     censored: /suspended
     run_out_at: 2000
+    # inspected_every: 250      # If failures are found only at inspections this far apart.
 
     reliability: 0.9            # The B10 life.
     subgroup_size: 1            # Results are rare, so judge each at once.
@@ -27,6 +28,6 @@ charts:
     alpha: 2e-3
     prior: {percentile: 400, shape: [0.8, 3]}
 
-    latch: true                 # An alarm stays until someone sends resume or rebaseline.
+    latch: true                 # An alarm stays until someone answers, as with resume.
     stale_after: 120d
     streams: [north/stand-1, north/stand-2]   # These go stale even if they never report.

@@ -26,6 +26,7 @@ charts:
     streams: [press-2]
 
     # Each part has its own limits. Later matches win.
+    # A part whose name misses these, such as brk-10, gets a warning.
     overrides:
       "*/BRK-10": {minimum: 300, spec_limit: 330, prior: {percentile: 370, shape: [8, 30]}}
-      "*/BRK-06": {minimum: 190, spec_limit: 210, plausible: [0, 600]}
+      "*/BRK-06": {minimum: 190, maximum: 400, spec_limit: 210, plausible: [0, 600]}

@@ -12,6 +12,10 @@ broker:
 http: {host: 127.0.0.1, port: 9876}   # The status page, /metrics and the health checks.
 state_dir: state
 
+# E-mail for each incident. `weibull-agent check --notify` sends a test.
+# notify:
+#   - url: mailto://mail.example.com?from=weibull@example.com&to=quality@example.com
+
 charts:
   fibre:
     # Each rig gets its own chart. A payload is a bare number, or JSON such as
@@ -32,4 +36,6 @@ charts:
     prior: {percentile: 1.22, shape: [2.4, 7.2]}
 
     spec_limit: 0.9             # Also alarm when x_R is credibly below this.
-    stale_after: 8h             # And when a rig has been silent for a shift.
+    stale_after: 4h             # And when a rig has been silent for half a shift,
+    working_hours: ["Mon-Fri 06:00-22:00"]   # not counting nights and weekends.
+    timezone: Europe/Berlin

@@ -5,6 +5,8 @@ import json
 import re
 import shlex
 import textwrap
+import tomllib
+from typing import get_args
 
 import click
 import pytest
@@ -15,12 +17,16 @@ from agent.config import ChartConfig, Config, load_config
 from agent.config.loading import OVERRIDES
 from agent.intake.payloads.parser import PayloadParser
 from agent.live.status import AgentStatus
-from agent.monitor.commands import Command
+from agent.monitor.commands import Action, Command
 from agent.monitor.events import figures
+from agent.monitor.overrides import NO_OVERRIDE
+from agent.monitor.pause import PAUSED_READINGS
 from agent.monitor.rules import RULE_BITS
 from agent.monitor.state import Plotted
 from agent.readings import Reason
+from agent.stats import diagnostics
 from agent.stats.design import Capability, Point
+from agent.store.lot_statuses import Ground, StoredLot
 from agent.web import metrics
 from agent.web.app import create_app
 from tests.system.charts import PLAIN
@@ -162,7 +168,29 @@ def test_every_command_is_documented():
 def test_every_rule_figure_and_command_field_is_documented():
     point, capability = (kind._make([1] * len(kind._fields)) for kind in (Point, Capability))
     sent = figures(Plotted(subgroup=1, point=point, capability=capability, rules=0))
-    assert missing({*RULE_BITS, *sent, *Command.model_fields}, reference("messages")) == []
+    fields = [field.alias or name for name, field in Command.model_fields.items()]
+    assert missing({*RULE_BITS, *sent, *fields}, reference("messages")) == []
+
+
+def test_every_field_of_a_lot_message_is_documented():
+    message = StoredLot("fibre", "a", "L7", grounds=(Ground("specimen", ""),)).as_message()
+    assert missing({*message, *message["grounds"][0]}, reference("messages")) == []
+
+
+def test_every_warning_is_documented():
+    text = reference("messages") + read(ROOT / "docs/concepts/training.md")
+    assert missing({*diagnostics.KINDS, NO_OVERRIDE, PAUSED_READINGS}, text) == []
+
+
+def test_the_guide_to_alarms_has_every_action():
+    actions = set(get_args(Action)) - {"train"}  # That is a command of its own.
+    assert missing(actions, read(ROOT / "docs/guides/alarms.md")) == []
+
+
+@pytest.mark.parametrize("page", [README, ROOT / "docs/guides/upgrade.md"], ids=lambda p: p.name)
+def test_the_manual_names_this_release(page):
+    version = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["version"]
+    assert f"release {version}" in read(page)
 
 
 def test_every_reason_for_a_rejection_is_documented():
