@@ -23,6 +23,7 @@ _NOT_FIGURES = ("training", "signals", "shift_age")
 _SENT_UNLESS_ZERO = (
     "shift_readings",
     "absorbed",
+    "plain",
     "weak_tail",
     "tail_count",
     "tail_readings",
