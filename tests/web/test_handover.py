@@ -2,6 +2,7 @@
 
 import pytest
 
+from agent.analysis.stream import StreamAnalysis
 from agent.web.page import handover
 from tests.web.watched import Watched, as_lot, in_lots, steady
 
@@ -69,3 +70,23 @@ def test_the_handover_says_what_it_leaves_out(plant, monkeypatch):
     content = night(plant)
     assert [one["stream"] for one in content["incidents"]] == ["b", "c"]
     assert (content["more_streams"], content["lots"]["more"]) == (1, 1)
+
+
+def test_lots_are_judged_again_only_when_their_stream_changes(plant, monkeypatch):
+    def lot():
+        found = plant.stream("a")["lots"][-1]
+        return found["specimens"], found["weakest"], found["status"]
+
+    plant.feed("a", in_lots(HEALTHY) + as_lot([400, 410], "X"))
+    assert lot() == (2, 400, "clear")
+    with monkeypatch.context() as patch:
+        patch.delattr(StreamAnalysis, "lot")
+        assert lot() == (2, 400, "clear")
+    plant.feed("a", as_lot([420], "X"))
+    assert lot() == (3, 400, "clear")
+    plant.command("correct", reading=101, value=390)
+    assert lot() == (3, 390, "clear")
+    plant.command("reject", lot="X", note="Wrong resin")
+    assert lot() == (3, 390, "rejected")
+    plant.feed("a", as_lot([0], "X"))
+    assert plant.stream("a")["lots"][-1]["unmeasured"] == 1

@@ -27,6 +27,10 @@ from agent.web.page.summary import Entry
 SHOWN_PAYLOAD_CHARACTERS = 400
 SHOWN_LOTS = 50
 
+# Lots by name, filled in as they are judged. That is most of an answer's work, so a caller may keep
+# them for as long as the stream does not change.
+JudgedLots = dict[str, dict[str, Any]]
+
 _FIGURES = (
     *(f"{figure}{line}" for figure in ("percentile", "shape") for line in ("", "_lcl", "_ucl")),
     *("percentile_centre", "baseline_percentile", "baseline_shape"),
@@ -51,7 +55,11 @@ def entry_of(recent: Recent) -> Entry:
 
 
 def describe(
-    recent: Recent, analysis: StreamAnalysis, crosscheck: CrossCheck | None = None, wanted: str = ""
+    recent: Recent,
+    analysis: StreamAnalysis,
+    judged: JudgedLots,
+    crosscheck: CrossCheck | None = None,
+    wanted: str = "",
 ) -> dict[str, Any]:
     """Other rigs are asked about the open incident, and about the one with the id `wanted`."""
     chart, status, history = recent.chart, recent.status, analysis.history
@@ -62,7 +70,7 @@ def describe(
     latest = specimens.latest(recent.readings, recent.commands)
     waiting = history.lot_statuses.find(*history.names, status="suspect")
     content = _outline(entry_of(recent), chart, recent.rejections)
-    content |= series(recent, analysis, Period())
+    content |= series(recent, analysis, Period(), judged)
     content["summary"] |= specimens.remarks(recent.readings, recent.commands, status, chart)
     return content | {
         "training_readings": _training_readings(recent, max(history.restarts, default=0)),
@@ -77,19 +85,25 @@ def describe(
     }
 
 
-def series(shown: Recent, analysis: StreamAnalysis, period: Period) -> dict[str, Any]:
+def series(
+    shown: Recent, analysis: StreamAnalysis, period: Period, judged: JudgedLots
+) -> dict[str, Any]:
     """The points, readings, lots, events and commands, of the latest history or of a period."""
     marked = with_directions(with_pauses(shown.points))
     rules = {point.plotted.subgroup: ways for point, ways in marked if ways}
     zeros = (stored for stored in analysis.history.unmeasured if stored.time in period)
     tested = heapq.merge(shown.readings, zeros, key=attrgetter("number"))
     names = dict.fromkeys(stored.reading.lot for stored in tested)
-    lots = map(analysis.lot, [name for name in names if name is not None][-SHOWN_LOTS:])
+    lots = [name for name in names if name is not None][-SHOWN_LOTS:]
+    for name in with_pauses(lots):
+        if name not in judged and (lot := analysis.lot(name)):
+            judged[name] = describe_lot(lot)
+    status_of = analysis.history.status_of
     return {
         "points": _columns(shown.points, _POINT_COLUMNS) | {"rules": rules},
         "readings": reading_columns(shown.readings, shown.events, analysis.history),
         "restarts": analysis.history.restarts,
-        "lots": [describe_lot(lot) for lot in with_pauses(lots) if lot],
+        "lots": [judged[name] | status_of(name).as_message() for name in lots if name in judged],
         "events": [{name: event.get(name) for name in _EVENT_FIELDS} for event in shown.events],
         "commands": [command._asdict() for command in shown.commands],
     }
@@ -117,7 +131,7 @@ def reading_columns(
 def describe_counts(counts: Counts) -> dict[str, Any]:
     ends = {"weakest": counts.weakest, "strongest": counts.strongest}
     return {
-        **{name: getattr(counts, name) for name in ("specimens", "run_outs", "excluded")},
+        **{n: getattr(counts, n) for n in ("specimens", "run_outs", "excluded", "unmeasured")},
         **{name: stored and stored.reading.value for name, stored in ends.items()},
         **{name: counts.beyond.get(name) for name in (*BOUNDS, "below_spec")},
     }

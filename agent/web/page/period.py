@@ -46,7 +46,7 @@ def describe(
     every = history.readings_between(history.key, period.start, period.end)
     sides = judge_period(history, period, [*every]) if total <= JUDGED_READINGS else []
     plotted = most_telling(sides)
-    return detail.series(shown, analysis, period) | {
+    return detail.series(shown, analysis, period, {}) | {
         "thinned": total if total > len(readings) else None,
         "samples": [
             detail.describe_sample(side, name=side.name, tested=side.tested, drawn=side in plotted)

@@ -24,7 +24,7 @@ def render_report(streams: list[Recent], title: str) -> str:
         status, settings = recent.status, Settings.of(recent.chart)
         with closing(scratch_database(recent)) as db:
             analysis = StreamAnalysis(db, status.chart, status.stream, status, settings)
-            content = detail.describe(recent, analysis)
+            content = detail.describe(recent, analysis, {})
         search_text = detail.entry_of(recent).search_text
         trend = trends.trend(recent.points, recent.status)
         rows.append(content["summary"] | {"search_text": search_text, "trend": trend})

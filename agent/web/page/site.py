@@ -1,8 +1,9 @@
 """The addresses of the status page."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import flask
@@ -15,14 +16,16 @@ from agent.errors import UserError
 from agent.live.status import AgentStatus
 from agent.period import Period
 from agent.store import files
-from agent.store.history import SHOWN_EVENTS, SHOWN_REJECTIONS, History
+from agent.store.history import SHOWN_EVENTS, SHOWN_REJECTIONS, History, Recent
 from agent.store.records import StoredRejection
+from agent.store.stream_history import StreamHistory
 from agent.web.page import assets, detail, handover, listing, lotview, period
 from agent.web.page.summary import Entry
 from agent.web.page.trends import Trends
 from agent.web.sending import HTML, send, send_json
 
 SESSION_LOSS_SHOWN_SECONDS = 86400
+WATCHED_STREAMS = 32  # About so many streams' pages are open at once.
 
 _LIMITS_THAT_LOSE_MESSAGES = ("subscription_qos", "publish_qos")
 _POLICY = {"Content-Security-Policy": assets.policy(["'self'"], ["'self'"], "'self'")}
@@ -34,6 +37,7 @@ class Site:
     def __init__(self, agent_status: AgentStatus, wall_clock: Callable[[], float]) -> None:
         self._agent_status, self._wall_clock = agent_status, wall_clock
         self._trends = Trends()
+        self._judged_lots = lru_cache(WATCHED_STREAMS)(lambda _version: detail.JudgedLots())
 
     def add_to(self, routes: flask.Blueprint) -> None:
         routes.get("/")(_index)
@@ -89,9 +93,9 @@ class Site:
                 rejected = _since_retired(analysis.history, names)
                 return self._json(detail.describe_rejected(chart, rejected) if rejected else None)
             recent = analysis.history.recent(chart, status)
-            wanted = request.args.get("incident", "")
-            content = detail.describe(recent, analysis, CrossCheck(db, config.charts), wanted)
-        return self._json(content)
+            judged = self._judged_lots(_version(recent, analysis.history))
+            crosscheck, wanted = CrossCheck(db, config.charts), request.args.get("incident", "")
+            return self._json(detail.describe(recent, analysis, judged, crosscheck, wanted))
 
     def _period(self) -> flask.Response:
         config, bounds = self._agent_status.config, _asked_period()
@@ -125,6 +129,12 @@ def _asked_period() -> Period:
         if not any(map(math.isnan, ends)):
             return Period(*ends)
     raise BadRequest("from and to must be seconds since 1970")
+
+
+def _version(recent: Recent, history: StreamHistory) -> Hashable:
+    """It changes with every reading, edit, setting and replay of a stream, and with retention."""
+    counts = recent.status.readings, len(history.unmeasured), len(history.settings)
+    return history.names, counts, recent.status.plotted, *recent.commands[-1:], *recent.readings[:1]
 
 
 def _since_retired(history: History, names: tuple[str, str]) -> list[StoredRejection]:

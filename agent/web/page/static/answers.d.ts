@@ -217,6 +217,8 @@ interface Sample extends Judgement {
 
 interface SpecimenFigures {
   specimens: number;
+  /** Results such as 0 or "<50". They are not among `specimens`. */
+  unmeasured: number;
   weakest: Figure;
   strongest: Figure;
   below_spec: Figure;
@@ -309,8 +311,6 @@ interface Stream {
   specimens?: SpecimenFigures;
   lots: (SpecimenFigures & LotStanding & Judgement)[];
   suspect_lots?: LotStanding[];
-  /** Which fit gave the figures for the specification. */
-  fit?: string | null;
   incidents: Incident[];
   events: StreamEvent[];
   commands: Command[];

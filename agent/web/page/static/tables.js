@@ -76,9 +76,9 @@ export function lotsTable({ lots, summary, settings }) {
     h(
       "tr",
       { "data-key": lot.lot },
-      h("td", lotLink(lot.lot)),
+      h("td.words", lotLink(lot.lot)),
       h("td", lot.specimens),
-      h("td", amount(lot.weakest, summary.unit, MOST_DIGITS)),
+      h("td", lot.unmeasured ? "too weak to measure" : amount(lot.weakest, summary.unit, MOST_DIGITS)),
       limited && h("td", limitStanding(lot, settings)),
       specified && h("td", verdictWords(lot.verdict)),
       source.live && h("td", lot.status === "clear" ? "clear" : lot.status && statusBadge(lot.status)),

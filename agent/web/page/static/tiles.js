@@ -56,7 +56,7 @@ function estimateTile({ summary }, name, key, unit) {
 }
 
 /** @param {Stream} data */
-function specificationTile({ summary, settings, fit }) {
+function specificationTile({ summary, settings }) {
   const { unit, spec_probability: chance, percentile_lower_bound: least, share_below_spec: share } = summary;
   const name = [
     "Chance that ",
@@ -75,7 +75,6 @@ function specificationTile({ summary, settings, fit }) {
   const remarks = [
     least != null && h("div", xR(), ` is at least ${amount(least, unit)} (95% sure)`),
     share != null && h("div", `${percent(share)} of parts are below the spec`),
-    fit && h("div", fit),
   ];
   return tile(name, percent(chance), remarks, failing ? "deterioration" : doubted && "warning");
 }
