@@ -69,7 +69,8 @@ class StreamTable:
         self._db.execute("DELETE FROM streams WHERE id = ?", (key,))
 
     def save(self, streams: Iterable[StoredStream]) -> None:
-        rows = [(s.key, s.needed_after, snapshots.dump_stream(s, self._layouts)) for s in streams]
+        # One at a time: the records of 10,000 streams together would take 100 MB.
+        rows = ((s.key, s.needed_after, snapshots.dump_stream(s, self._layouts)) for s in streams)
         self._db.executemany(
             "INSERT INTO states VALUES (?, ?, ?) ON CONFLICT (stream)"
             " DO UPDATE SET played = excluded.played, record = excluded.record",
