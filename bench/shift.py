@@ -49,10 +49,14 @@ class Plants:
                 self.states[due], lasted[due] = part, 0
         return alarms
 
-    def changed(self, falls):
+    def changed(self, falls, accept_at=None):
         """Chart copies on, with a fall in sd for each subgroup. Return the quiet ones' points."""
         states, quiet = self.states.copy(), self.states["point"]["signals"] == 0
-        points = [self._update(states, self.age + i, fall) for i, fall in enumerate(falls)]
+        points = []
+        for done, fall in enumerate(falls):
+            if done == accept_at:
+                self.method.accept(states)
+            points.append(self._update(states, self.age + done, fall))
         return np.array(points)[:, quiet]
 
     def _update(self, states, age, fall):
@@ -92,10 +96,14 @@ def unanswered(count, seed, kind=Plant):
 
 
 def accepted(count, seed, kind=Plant):
-    plants = Plants(kind, count, seed, STABLE + WITHIN)
+    plants = Plants(kind, count, seed, STABLE + 60)
     alarms = plants.run(STABLE, accepting=True)
     yield share(f"With accept after {PATIENCE}: time in alarm", alarms.mean(axis=0), high=3)
     yield seen("With accept, a later 2 sd fall", plants.changed([2] * WITHIN), 95)
+    for fall in 1, 2, 4:
+        alarms = plants.changed([fall] * 60, accept_at=PATIENCE)["signals"] > 0
+        later = alarms[PATIENCE:, alarms[PATIENCE - 1]].any(axis=0)
+        yield share(f"An accepted fall of {fall} sd: any alarm in the next 50", later)
 
 
 def several_changes(count, seed, kind=Plant):

@@ -30,7 +30,9 @@ _CALM = -2.5  # Below this, no change is suspected.
 _MOST_CALM = 3.3  # Nor are ln odds above this calm, however small alpha is.
 _RELEASE = -2.0  # Below this, an alarm ends.
 _FURTHER = 3.0  # Above this, the process has changed again during an alarm.
-_PLAIN = 6.0  # Above this, a change was no ordinary variation, and is not learnt as such.
+# With these ln odds against ordinary variation, a passing change is not learnt; and a lasting one
+# is plain, so that `accept` takes it for the new level.
+_UNUSUAL, _PLAIN = 6.0, 12.0
 # The prior chance, at each block, that a change is undone; and the same for a large one.
 _RETURNS, _LARGE_RETURNS = 1 / 30, 1 / 600
 # A change is measured by the weak parts, which lie so many standard deviations below the level.
@@ -38,6 +40,7 @@ _WEAK_PARTS = 2.0
 # In standard deviations of all parts: a large loss; a large change of any kind; and a change that
 # is plain whatever the odds, or one ruined lot would be learnt as usual.
 _LARGE_LOSS, _LARGE, _GROSS = 1.3, 2.0, 3.0
+_SAME = 1.5  # Within so many standard errors, the process is as it was.
 
 SHIFT_RULE = record(
     ("filters", FILTERS),
@@ -67,6 +70,7 @@ class Offset(NamedTuple):
 
     loss: Floats  # To the weak parts
     size: Floats  # Whichever way the level and the scatter have moved
+    errors: Floats  # The same, but in standard errors
 
 
 class ShiftRule:
@@ -152,15 +156,20 @@ class ShiftRule:
         returned += np.log(np.where(large, _LARGE_RETURNS, _RETURNS) * self.bank.caution)
 
         others = np.where(large, returned, np.logaddexp(returned, ordinary))
-        rules["margin"] = changed - others - _RELEASE
-        rules["plain"] = (np.logaddexp(changed, returned) - ordinary > _PLAIN) | (
-            offset.size > _GROSS
+        margin, back = changed - others - _RELEASE, returned > changed
+        # A block in which a gain collapses can average out at the baseline, so wait for the next.
+        margin = np.where(back & (age == 1) & (offset.loss < 0), np.maximum(margin, 0), margin)
+        lead = np.where(offset.size > _GROSS, np.inf, np.logaddexp(changed, returned) - ordinary)
+        # Several changes can add up to none, without any one of them being a return.
+        cancelled = (
+            (lead > _UNUSUAL) & ~large & (offset.errors < _SAME) & (further < 0) & (margin >= 0)
         )
-        ended, back = rules["margin"] < 0, returned > changed
+        ended, back = (margin < 0) | cancelled, back | cancelled
+        rules["margin"], rules["plain"] = np.where(cancelled, _RELEASE, margin), lead > _PLAIN
 
         verdicts = np.zeros(len(rules), VERDICT)
-        verdicts["age"], verdicts["absorbed"] = age * (ended & back), ended & ~back
-        verdicts["undone"] = ended & back & rules["plain"]
+        verdicts["age"], verdicts["absorbed"] = age * (ended & back & ~cancelled), ended & ~back
+        verdicts["undone"] = ended & back & (lead > _UNUSUAL)
         again = ~ended & (further - np.logaddexp(0, returned) > _FURTHER)
         verdicts["unsettled"] = ~ended & ~again & (np.maximum(further, returned) > 0)
         for rows, part in some_rows(rules, again):
@@ -190,9 +199,12 @@ class ShiftRule:
         filters, calm = rules["filters"], rules["calm"]
         now, before = (np.sqrt(self.bank.noise(each)[:, LEVEL]) for each in (filters, calm))
         deviation = before * np.sqrt(1 + fit.average(self.bank.ratios)[:, LEVEL])
-        fall = fit.average(calm["mean"] - filters["mean"])[:, LEVEL] / deviation
+        gap = calm["mean"] - filters["mean"]
+        fall = fit.average(gap)[:, LEVEL] / deviation
         spread = _WEAK_PARTS * (now - before) / deviation
-        return Offset(fall + spread, np.abs(fall) + np.abs(spread))
+        variance = (calm["mean_variance"] + filters["mean_variance"]) * fit.total / fit.freedom
+        errors = np.sqrt(fit.average(gap**2 / variance).sum(axis=1))
+        return Offset(fall + spread, np.abs(fall) + np.abs(spread), errors)
 
     def _settle(self, rules: Rules, filters: NDArray[np.void]) -> None:
         """Watch afresh with these filters."""
