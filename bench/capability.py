@@ -1,4 +1,4 @@
-"""Coverage and calibration of `Method.judge` on a steady Weibull process."""
+"""Coverage and calibration of `Method.judge` on Weibull readings that it knows to be independent."""
 
 from typing import NamedTuple
 
@@ -68,14 +68,14 @@ def main(charts):
     for method in "continuous", "paper":
         for name, process in PROCESSES.items():
             for prior in None, process.true_prior(Design.reliability):
-                design = Design(method, prior=prior)
+                design = Design(method, prior=prior, variation="none")
                 for age, row in zip(ages, measure(design, process, charts, ages), strict=True):
                     shares = " | ".join(f"{share:.2%}" for share in row)
                     print(f"| {method} | {name} | {bool(prior)} | {age} | {shares} |", flush=True)
 
     print(f"\nShare of charts with spec_probability below {ALARM_BELOW}, by limit / x_R: {LIMITS}")
     process = PROCESSES["no run-outs"]
-    method = method_for(Design())
+    method = method_for(Design(variation="none"))
     fleet = Fleet(method, process, charts)
     fleet.age(ages[-1])
     for ratio in LIMITS:

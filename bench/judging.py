@@ -40,6 +40,11 @@ class Figure(NamedTuple):
     most: float = np.inf
     form: str = ".1%"
 
+    @property
+    def is_rate(self):
+        """Whether it is a share of the plants, or of their time."""
+        return self.form == ".1%"
+
     def __str__(self):
         ends = (("≥", self.least), ("≤", self.most))
         target = ", ".join(f"{sign} {end:{self.form}}" for sign, end in ends if np.isfinite(end))
@@ -170,7 +175,9 @@ def tails(_, count, random) -> Iterator[Figure]:
         yield Figure("The bound covers", covers.mean(), least=0.9)
         true = below(250)
         reported = np.median(last["share_below_spec"])
-        yield Figure(f"Share below the limit, for {true:.1%}", reported, 0.8 * true, 1.25 * true)
+        yield Figure(
+            f"Share below the limit, for {true:.1%}", reported, 0.8 * true, 1.25 * true, ".2%"
+        )
 
 
 def inspections(_, count, random) -> Iterator[Figure]:

@@ -19,7 +19,7 @@ _SPAN_PRIOR = np.array([1, 1, 1, 1, 0.7, 0.3])
 UNKNOWN = np.append(
     0.2, 0.8 * np.tile(_SPAN_PRIOR / _SPAN_PRIOR.sum(), len(_SHARES)) / len(_SHARES)
 )
-INDEPENDENT = (SHARE == 0) * 1.0
+INDEPENDENT: Floats = (SHARE == 0) * 1.0
 # A young run may lie within one heat, which it then cannot show. This much variance is allowed for
 # that. It fades over so many readings.
 _HIDDEN, _YOUNG = 0.3, 120
@@ -28,15 +28,12 @@ _HIDDEN, _YOUNG = 0.3, 120
 def _lasting(counts: Floats | float) -> Floats:
     """The part of the level's variance that is left in the mean of so many readings."""
     spans = np.divide.outer(counts, _SPAN)
-    return 2 * (spans + np.expm1(-spans)) / spans**2  # type: ignore[no-any-return]
+    parts: Floats = 2 * (spans + np.expm1(-spans)) / spans**2
+    return parts
 
 
-def _of_mean(counts: Floats) -> Floats:
-    return (1 - SHARE) / counts[:, None] + SHARE * _lasting(counts)
-
-
-_BLOCKS = 2.0 ** np.arange(40)
-_OF_MEAN = _of_mean(_BLOCKS)
+_BLOCKS = np.exp2(np.arange(40.0))
+_OF_MEAN = (1 - SHARE) / _BLOCKS[:, None] + SHARE * _lasting(_BLOCKS)
 # The variance of the difference between the means of two neighbouring blocks, over 4
 _OF_DIFFERENCE = _OF_MEAN[:-1] - _OF_MEAN[1:]
 
@@ -75,7 +72,7 @@ class Variances(NamedTuple):
         return np.exp(np.interp(np.log2(counts), np.arange(len(_BLOCKS)), self.logs))
 
 
-def widen(belief: Floats, count: float, age: float, depth: float, sigma: float) -> Floats:
+def widen(belief: Floats, count: float, age: float, depth: Floats, sigma: Floats) -> Floats:
     """Return draws of how far the long-run ln x_R lies from that of `count` readings.
 
     Their level may be unusual. They also miss some of the variance between levels, and know the
@@ -85,7 +82,7 @@ def widen(belief: Floats, count: float, age: float, depth: float, sigma: float) 
     model = belief.cumsum().searchsorted(EVEN[3] * belief.sum())
     unseen = (SHARE * _lasting(count))[model]
     doubt = (SHARE * np.sqrt(2 * _lasting(2 * count) * (1 - _lasting(count))))[model]
-    stretch = np.exp(doubt * NORMAL[4] / 2) / np.sqrt(1 - unseen)
-    level = np.sqrt(unseen + hidden(belief, age)) * NORMAL[5]
-    result: Floats = sigma * stretch * level - depth * (stretch - 1)
+    level = np.sqrt(unseen / (1 - unseen) + hidden(belief, age)) * NORMAL[5]
+    stretch = (1 - unseen) ** -0.5 - 1 + doubt * NORMAL[4] / 2
+    result: Floats = sigma * level - depth * stretch
     return result

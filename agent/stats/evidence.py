@@ -4,7 +4,7 @@ The record holds the latest readings themselves, and a tally of the older ones. 
 only stores it. The readings are fitted when they have grown in number, or one is surprising.
 """
 
-from math import log
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +13,19 @@ from agent.stats import dependence, family, judging, regime, window
 from agent.stats.cells import GROUPS, Tally, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Points, States, record
 from agent.stats.judging import Estimate, levels
+from agent.stats.recent import WINDOW_READINGS
 
 # When `_MOST` readings are kept, all but the latest `_LEAST` go into the tally.
 _MOST, _LEAST = 1100, 600
 _WIDEST = 100  # Readings that are added at once
-_WINDOW = 50
-_WILD = 1.2  # How far a wild reading lies above the 95th percentile, in steps from the median to it
+# A reading is far too high at this many times the distance from the median to the highest tenth.
+_HIGHEST = 3.0
 # What is learnt of the process is reviewed when the readings have grown by this factor.
 # During an alarm it is also reviewed after so many readings, as the offsets wait for its end.
 _REVIEW_GROWTH, _RETRY = 2, 200
 # The figures are worked out again when the readings behind them have grown by this part, or by this
 # many; and when the mean of the latest few is this many errors off.
-_JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.15, 200, 10, 2.5
+_JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.12, 200, 10, 2.5
 # After a change, what was learnt before it helps until there are this many readings. By then, ln σ
 # may have changed by about this much.
 _HELPED, _DOUBT = 300, 0.2
@@ -66,7 +67,7 @@ class Evidence:
 
     dtype = record(
         ("total", "<f8"),
-        ("unit", "<f8"),  # Values are kept as signed multiples of the first, in single precision.
+        ("unit", "<f8"),  # Values are kept as signed multiples of this, in single precision.
         ("kept", "<i8"),
         ("latest", "<f4", _MOST),
         ("changed_at", "<i8"),  # Where among them the process was last found to begin, or 0
@@ -99,11 +100,15 @@ class Evidence:
         kept, total, unit = records["kept"], records["total"], records["unit"]
         if not unit.all():
             new = unit == 0
-            unit[new], records["review_at"][new] = values[new].max(axis=1), self._first_review
+            unit[new], records["review_at"][new] = (
+                np.sort(values[new])[:, width // 2],
+                self._first_review,
+            )
         if kept.max(initial=0) + width > _MOST:
             for row in (kept + width > _MOST).nonzero()[0]:
                 self._make_room(records[row], calm[row])
-        sizes = np.minimum(np.maximum(values / unit[:, None], 1e-37), 1e37) * (values > 0)
+        with np.errstate(over="ignore"):
+            sizes = np.minimum(np.maximum(values / unit[:, None], 1e-37), 1e37) * (values > 0)
         places = np.arange(len(records))[:, None], kept[:, None] + np.arange(width)
         records["latest"][places] = np.where(censored, -sizes, sizes)
         kept += width
@@ -125,8 +130,8 @@ class Evidence:
         for row, one in enumerate(records):
             # A sensor that sends nothing but 0 must not push every measured reading out.
             if one["latest"][: one["kept"]][-_WIDEST:].any():
-                no = np.zeros((1, 1), bool)
-                self.add(records[row : row + 1], np.array([[value]]), no, no[0])
+                failure = np.array([[value]]), np.array([[False]])
+                self.add(records[row : row + 1], *failure, np.array([False]))
 
     def forget(self, records: States, counts: Floats) -> None:
         """Take back the latest `counts` readings, which came from a fault that is now repaired."""
@@ -161,14 +166,13 @@ class Evidence:
         lapsed = (judged["spec_limit"] != spec_limit) | (records["total"] >= judged["due"])
         for row in (lapsed | (level < low) | (level > high)).nonzero()[0]:
             self._judge(records[row], spec_limit)
-        figures: Floats = judged["figures"].copy()
-        return figures
+        return np.where(judged["spec_limit"][:, None] > 0, judged["figures"], np.nan)
 
     def _judge(self, one: np.void, spec_limit: float) -> None:
         judged = one["judged"]
-        judged["spec_limit"], judged["figures"], judged["due"] = spec_limit, np.nan, 0
         if not _has_readings(one):
             return
+        judged["spec_limit"] = spec_limit
         process = self._process(one)
         belief = self._learn_dependence(process)
         found = self._estimate(one, process, belief)
@@ -181,45 +185,45 @@ class Evidence:
 
     def _review(self, one: np.void, process: _Process, calm: bool) -> None:
         """Learn what changes slowly: the step, the lots, the skew, the offsets and a weak tail."""
-        one["review_at"] = min(
-            one["total"] * _REVIEW_GROWTH, np.inf if calm else one["total"] + _RETRY
-        )
+        total, learnt = one["total"], one["learnt"]
+        one["review_at"] = min(total * _REVIEW_GROWTH, np.inf if calm else total + _RETRY)
         one["step"] = instrument_step(process.latest)
-        belief, learnt = self._learn_dependence(process), one["learnt"]
-        learnt["dependence"] = belief
+        learnt["dependence"] = belief = self._learn_dependence(process)
         if process.is_new and learnt["readings"]:
-            waiting = one["total"] + _HELPED - len(process.latest)
-            one["review_at"] = min(one["review_at"], waiting)
+            one["review_at"] = min(one["review_at"], total + _HELPED - len(process.latest))
             return
         found = self._estimate(one, process._replace(is_new=False), belief)
-        learnt["readings"] = one["total"]
+        learnt["readings"] = total
         scatter = found.posterior.scatter(_DOUBT)
         learnt["skews"] = np.pad(scatter.skews, (0, len(family.SKEWS) - len(scatter.skews)))
         learnt["log_sigma"] = np.resize(scatter.log_sigma, len(family.SKEWS))
 
-        # The chart's own Weibull takes a failure to lie half-way between two inspections.
-        censored, logs = process.latest < 0, levels(process.latest)
-        if every := self._design.inspected_every:
-            halved = np.log(np.maximum(np.abs(process.latest) - every / 2, np.exp(logs) / 2))
-            logs = np.where(censored, logs, halved)
-        shape = np.array([1.28 * np.exp(-scatter.log_sigma[0])])
-        # As for the baseline, one wild reading must not ruin the fit.
-        lower, upper = np.quantile(logs, [0.5, 0.95])
-        logs = np.minimum(logs, upper + _WILD * (upper - lower))
-        reliability, count = self._design.reliability, np.array([len(logs)])
-        (whole,), log_shape = window.estimate(logs[None], censored[None], count, shape, reliability)
+        logs, censored = self._as_charted(process.latest)
+        guess = 1.28 * exp(-scatter.log_sigma[0])
+        (whole,), (log_shape,) = self._weibulls(logs[None], censored[None], guess)
         failures = np.where(censored, np.inf, self._at_most(process.latest, one["step"]))
-        self._test_tail(one["tail"], failures, whole, float(np.exp(log_shape[0])))
+        self._test_tail(one["tail"], failures, whole, exp(log_shape))
         percentile = found.figures(None)[0]
         if calm and percentile > 0:
-            width = min(max(_WINDOW, self._design.subgroup_size), len(logs))
-            places = np.arange(len(logs) - width, -1, -width)[:, None] + np.arange(width)
-            alike = np.ones(len(places))
-            plotted, _ = window.estimate(
-                logs[places], censored[places], alike * width, alike * shape, reliability
-            )
+            width = min(max(WINDOW_READINGS, self._design.subgroup_size), len(logs))
+            places = np.arange(len(logs) - width, -1, -width // 2)[:, None] + np.arange(width)
+            plotted, _ = self._weibulls(logs[places], censored[places], guess)
             one["baseline_offset"] = log(percentile) - whole
             one["window_offset"] = log(percentile) - np.median(plotted)
+
+    def _as_charted(self, values: Floats) -> tuple[Floats, Flags]:
+        """Return ln x and the run-outs as the chart's own Weibull sees them in calm spells."""
+        censored, logs = values < 0, levels(values)
+        if every := self._design.inspected_every:
+            halfway = np.log(np.maximum(np.abs(values) - every / 2, np.exp(logs) / 2))
+            logs = np.where(censored, logs, halfway)
+        # One very high reading would wreck a Weibull, so the baseline does not learn it either.
+        middle, high = np.sort(logs)[[len(logs) // 2, len(logs) * 9 // 10]]
+        return np.minimum(logs, middle + _HIGHEST * (high - middle)), censored
+
+    def _weibulls(self, logs: Floats, censored: Flags, shape: float) -> tuple[Floats, Floats]:
+        counts, shapes = np.full(len(logs), float(logs.shape[1])), np.full(len(logs), shape)
+        return window.estimate(logs, censored, counts, shapes, self._design.reliability)
 
     def _test_tail(
         self, tail: np.void, failures: Floats, log_percentile: float, shape: float
@@ -239,9 +243,9 @@ class Evidence:
 
     def _at_most(self, values: Floats, step: Floats) -> Floats:
         """Return the most that failures can have been before they were rounded."""
-        if every := self._design.inspected_every:
-            return np.maximum(values, every)
-        return np.maximum(values + step / 2, step)
+        every = self._design.inspected_every
+        most: Floats = np.maximum(values, every) if every else np.maximum(values + step / 2, step)
+        return most
 
     def _make_room(self, one: np.void, calm: bool) -> None:
         """Move the earlier readings into the tally, if they describe the present process."""
@@ -260,7 +264,7 @@ class Evidence:
 
     def _process(self, one: np.void) -> _Process:
         # Zeros count once a measured reading follows, so that the process always holds one.
-        values = np.trim_zeros(one["latest"][: one["kept"]], "b").astype(float) * one["unit"]
+        values = _in_units(np.trim_zeros(one["latest"][: one["kept"]], "b"), one)
         logs, belief = levels(values), self._believed(one)
         hidden = dependence.hidden(belief, one["learnt"]["readings"])
         # Two stretches are compared, and each gets half of it.
@@ -270,7 +274,7 @@ class Evidence:
         held, older = one["older_counts"] > 0, None
         if held.any() and not changed:
             older = Tally(
-                one["older_values"][held].astype(float) * one["unit"],
+                _in_units(one["older_values"][held], one),
                 one["older_counts"][held].astype(float),
             )
             if not regime.continues(logs[places], variances, levels(older.values), older.counts):
@@ -293,13 +297,20 @@ class Evidence:
     def _believed(self, one: np.void) -> Floats:
         if self._design.variation == "none":
             return dependence.INDEPENDENT
-        learnt = one["learnt"]
-        return learnt["dependence"].astype(float) if learnt["readings"] else dependence.UNKNOWN
+        learnt: Floats = one["learnt"]["dependence"].astype(float)
+        return learnt if learnt.any() else dependence.UNKNOWN
 
     def _learn_dependence(self, process: _Process) -> Floats:
         if self._design.variation == "none":
             return dependence.INDEPENDENT
         return dependence.learn(process.steady)
+
+
+def _in_units(multiples: Floats, one: np.void) -> Floats:
+    with np.errstate(over="ignore"):
+        sizes = np.clip(np.abs(multiples, dtype=float) * one["unit"], 1e-300, 1e300)
+    values: Floats = np.sign(multiples) * sizes
+    return values
 
 
 def _has_readings(one: np.void) -> bool:

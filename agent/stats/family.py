@@ -34,6 +34,8 @@ _HOPELESS = 15
 _LEAST_ORDER = 0.5
 # A cell that is narrower than this, in standard deviations, counts as one value.
 _NARROW = 0.5
+# A larger σ, which is a Weibull shape below 0.2, is believed only if the readings insist.
+_ABSURD = 6.0
 # Below this, rounding spoils the chance of a cell.
 _LEAST_CHANCE = 1e-12
 
@@ -49,13 +51,15 @@ class Scatter(NamedTuple):
 
     def log_density(self, log_sigma: Floats) -> Floats:
         centred = (log_sigma - self.log_sigma[:, None]) / self.doubt
-        return np.log(self.skews)[:, None] + log_student(centred)
+        absurd = np.exp(2 * np.minimum(log_sigma, 10)) / _ABSURD**2
+        density: Floats = np.log(self.skews)[:, None] + log_student(centred) - absurd
+        return density
 
     def weibull(self) -> "Scatter":
         return Scatter(np.ones(1), self.log_sigma[:1], self.doubt)
 
 
-UNKNOWN = Scatter(np.array([0.6, 0.08, 0.08, 0.12, 0.07, 0.05]), np.full(len(SKEWS), log(0.2)), 3.0)
+UNKNOWN = Scatter(np.array([0.6, 0.04, 0.06, 0.11, 0.10, 0.09]), np.full(len(SKEWS), log(0.2)), 3.0)
 
 
 class Draws(NamedTuple):
@@ -65,9 +69,15 @@ class Draws(NamedTuple):
     power: Floats  # b
     log_scale: Floats  # ln δ
 
+    @property
+    def sigma(self) -> Floats:
+        sigma: Floats = _POWERS[self.skew] / self.power
+        return sigma
+
     def log_quantile(self, share: float) -> Floats:
         z = gammaincinv(_ORDERS, np.where(SKEWS > 0, share, 1 - share))
-        return self.log_scale + np.log(z)[self.skew] / self.power
+        logs: Floats = self.log_scale + np.log(z)[self.skew] / self.power
+        return logs
 
     def share_below(self, logs: Floats) -> Floats:
         """Return the mean over the draws, which run along the last axis."""
@@ -93,16 +103,28 @@ class Posterior(NamedTuple):
         mean = (normalised(self.log_weight, 1) * self.log_sigma).sum(axis=1)
         return Scatter(normalised(self.log_weight).sum(axis=1), mean, doubt)
 
-    def draws(self) -> Draws:
-        nodes = normalised(self.log_weight).cumsum().searchsorted(EVEN[0])
-        skew, order = nodes // self.order.shape[1], self.order.take(nodes)
-        power = _POWERS[skew] * np.exp(-self.log_sigma.take(nodes))
-        return Draws(skew, power, self.log_scale.take(nodes) - log_gamma_ratios(order) / power)
+    def draws(self, weibull_only: bool = False) -> Draws:
+        log_weight = self.log_weight[: WEIBULL + 1] if weibull_only else self.log_weight
+        weights, width = normalised(log_weight).ravel(), log_weight.shape[1]
+        ends = weights.cumsum()
+        nodes = ends.searchsorted(EVEN[0])
+        skew, order = nodes // width, self.order.take(nodes)
+        # Spread each node's draws over its step of the grid, or x_R would come in lumps.
+        places = nodes + 0.5 - (ends[nodes] - EVEN[0]) / weights[nodes]
+        places = np.clip(places, skew * width, (skew + 1) * width - 1)
+        sigma, log_scale = (
+            np.interp(places, np.arange(part.size), part.ravel())
+            for part in (np.exp(self.log_sigma), self.log_scale)
+        )
+        power = _POWERS[skew] / sigma
+        return Draws(skew, power, log_scale - log_gamma_ratios(order) / power)
 
 
 def log_gamma_ratios(order: Floats) -> Floats:
     """Draw ln(Gamma(order) / order). Its cube root is nearly normal (Wilson and Hilferty)."""
-    return 3 * np.log(np.maximum(1 - 1 / (9 * order) + NORMAL[1] / np.sqrt(9 * order), 0.02))
+    roots = 1 - 1 / (9 * order) + NORMAL[1] / np.sqrt(9 * order)
+    logs: Floats = 3 * np.log(np.maximum(roots, 0.02))
+    return logs
 
 
 def fit(cells: Cells, prior: Scatter) -> Posterior:
@@ -152,6 +174,8 @@ def likelihood(cells: Cells, log_sigma: Floats) -> Posterior:
         peak = order * (t - 1)
     # The width of the peak is that of a gamma variable. This is exact without wide cells.
     width = gammaln(order) - order * (np.log(order) - 1) - np.log(np.abs(b))
+    if not cells.failures.any():  # Run-outs alone say nothing about the scatter.
+        return Posterior(log_sigma, np.zeros_like(b), order, pivot - t / b)
     return Posterior(log_sigma, constant + peak + width, order, pivot - t / b)
 
 

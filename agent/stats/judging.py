@@ -17,6 +17,7 @@ from agent.stats.cells import Cells, Steps, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Lots
 from agent.stats.diagnostics import COARSE_STEP, FAR_TAIL, Finding
 from agent.stats.family import Draws, Scatter
+from agent.stats.posterior import from_log
 
 Fit = Literal["weibull", "skewed", "tail"]
 
@@ -27,7 +28,9 @@ _REFUTES = 2.5
 # So does this `excess` of low readings.
 _TOO_MANY = 3.5
 # Where the Weibull does not fit, the lowest readings decide alone from this many readings on.
-_TAIL_DECIDES = 1200
+_TAIL_DECIDES = 1600
+# Where it does, they get this weight: a misfit too small to prove still outgrows the fit's error.
+_TAIL_BESIDE_WEIBULL = 0.3
 # The tail holds at least this many different values. So many failures below a limit are counted.
 _TAIL_VALUES, _COUNTED = 4, 10
 # R is far beyond the readings if fewer than this many of them are expected below x_R.
@@ -96,8 +99,10 @@ class Estimate:
         self.posterior = family.fit(readings, prior if skewed else prior.weibull())
         is_weibull = family.normalised(self.posterior.log_weight)[family.WEIBULL].sum() > 0.5
         self.fit: Fit = "weibull" if is_weibull else "skewed"
-        self.body = self.draws = self.posterior.draws()
+        self.body = self.draws = self.posterior.draws(weibull_only=is_weibull)
         self._own = self.body.log_quantile(self._share)
+        if is_weibull and skewed:
+            self._allow_for_skew()
         self._of_tail = 0.0  # The weight of the lowest readings against the fit to all
         self._counted_from = _COUNTED
         if free:
@@ -105,34 +110,29 @@ class Estimate:
 
         self.log_percentiles = self._own
         if belief is not dependence.INDEPENDENT:
-            depth = middle(self.body.log_quantile(0.5)) - middle(self._own)
-            sigma = exp(
-                (family.normalised(self.posterior.log_weight) * self.posterior.log_sigma).sum()
-            )
-            age = max(age, self.count)
-            self.log_percentiles = self._own + dependence.widen(
-                belief, self.count, age, depth, sigma
-            )
+            depths = self.body.log_quantile(0.5) - self.body.log_quantile(self._share)
+            ages = self.count, max(age, self.count)
+            strays = dependence.widen(belief, *ages, depths, self.body.sigma)
+            self.log_percentiles = self._own + strays
 
     def figures(self, spec_limit: float | None) -> tuple[float, float, float, float]:
         """Return the first four figures of a `Judgement`."""
         ordered = np.sort(self.log_percentiles)
         logs = ordered[[len(ordered) // 2, round(len(ordered) * (1 - BOUND_CONFIDENCE))]]
-        percentile, bound = np.exp(np.clip(logs, -700, 700)).tolist()
+        percentile, bound = from_log(logs).tolist()
         probability = share = nan
         if spec_limit is not None:
             limit = log(spec_limit)
             probability = float(np.interp(limit, ordered, 1 - family.EVEN[0]))
             share = self._share_below(limit)
-        if not self.cells.failures.any():
-            # Run-outs can show that parts are good enough, but never that they are not.
-            return (
-                nan,
-                bound,
-                float(np.maximum(probability, 0.5)),
-                share if probability > 0.5 else nan,
-            )
-        return percentile, bound, probability, share
+        if self.cells.failures.any():
+            return percentile, bound, probability, share
+        # Run-outs can show that parts are good enough, but not that they are not, and nothing
+        # beyond the longest test.
+        longest = exp(self.cells.logs[-1])
+        if spec_limit is not None and (probability <= 0.5 or spec_limit > longest * (1 + 1e-6)):
+            probability, share = 0.5, nan
+        return nan, min(bound, longest), probability, share
 
     def value_at(self, shares: Floats) -> Floats:
         """Return the fitted curve. A tail fit goes through the readings, down to the lowest few."""
@@ -144,7 +144,16 @@ class Estimate:
             counted = np.interp(shares, steps.shares, steps.logs)
             logs += np.interp(first, steps.shares, steps.logs) - middle(few.log_quantile(first))
             logs = np.where(shares > first, counted, logs)
-        return np.exp(np.clip(logs, -700, 700))
+        return from_log(logs)
+
+    def _allow_for_skew(self) -> None:
+        """x_R and its bound are the Weibull's, but a relative that fits may put x_R higher.
+
+        Without this, a young stream of normal readings would too easily be called "not met".
+        """
+        order = self._own.argsort()
+        higher = np.sort(self.posterior.draws().log_quantile(self._share)) - self._own[order]
+        self._own[order] += np.maximum(higher, 0) * np.maximum(2 * family.EVEN[0] - 1, 0)
 
     def _follow_tail(self) -> None:
         """Let the lowest readings speak for themselves, as far as the fit to all is in doubt."""
@@ -165,8 +174,9 @@ class Estimate:
             logs, self._of_tail, self._counted_from = self._by_counting(steps, tail.power), 1.0, 1
         elif abs(middle(logs) - middle(self._own)) > _REFUTES * error:
             self._of_tail = 1.0
-        elif self.fit != "weibull":
-            self._of_tail = min(self.count / _TAIL_DECIDES, 1)
+        else:
+            most = _TAIL_BESIDE_WEIBULL if self.fit == "weibull" else 1
+            self._of_tail = most * min(self.count / _TAIL_DECIDES, 1)
         chosen = family.EVEN[2] < self._of_tail
         self.draws = Draws(*map(np.where, [chosen] * 3, tail, self.body))
         self._own = np.where(chosen, logs, self._own)
@@ -178,7 +188,8 @@ class Estimate:
         due = steps.failures * self._share / steps.shares
         among = np.interp(1 - family.EVEN[1], gammaincc(steps.failures, due), steps.logs)
         reach = log(self._share / steps.shares[0]) - family.log_gamma_ratios(steps.failures[0])
-        return np.where(reach < 0, steps.logs[0] + reach / slopes, among)
+        logs: Floats = np.where(reach < 0, steps.logs[0] + reach / slopes, among)
+        return logs
 
     def _share_below(self, limit: float) -> float:
         moved = (limit + self._own - self.log_percentiles)[::5]
@@ -268,13 +279,15 @@ def hedged(scatter: Scatter) -> Scatter:
 def levels(values: Floats) -> Floats:
     """Return ln x of signed values, with a 0 taken as the lowest of the others."""
     sizes = np.abs(values)
-    return np.log(np.maximum(sizes, sizes[sizes > 0].min()))
+    logs: Floats = np.log(np.maximum(sizes, sizes[sizes > 0].min()))
+    return logs
 
 
 def excess(counts: Floats, expected: Floats) -> Floats:
     """Return Poisson's log likelihood ratio for counts above the expected, and 0 for the others."""
     ratios = np.maximum(counts / np.maximum(expected, 1e-100), 1)
-    return counts * (np.log(ratios) - 1 + 1 / ratios)
+    log_ratios: Floats = counts * (np.log(ratios) - 1 + 1 / ratios)
+    return log_ratios
 
 
 def middle(values: Floats) -> float:

@@ -1,7 +1,9 @@
 """Which of a stream's kept readings describe its process as it is now?
 
-All of them, unless a stretch differs from the rest by more than the stream's lots explain. If the
-stretch lasts until now, only it counts. If it has ended, it was a passing fault and is left out.
+All of them, unless a stretch differs from the rest, in level or in scatter, by more than the
+stream's lots explain. If the stretch lasts until now, only it counts. If it has ended, it was a
+passing fault and is left out.
+
 This is worked out afresh each time, so a change that proves to be ordinary is taken back.
 """
 
@@ -17,12 +19,14 @@ from agent.stats.family import Indices
 # worst is to judge by a good stretch alone, or without a bad one.
 _FALL, _GAIN, _PASSING, _OLDER = 3.8, 5.0, 4.5, 3.5
 # A change that was found before stands down to this many, so that the figures do not flap.
-_STANDS = 2.0
+_STANDS = 2.5
 # A fault has ended only if the readings after it differ from it by this many.
 _ENDED = 4.5
 # The fewest readings that show a fall, and a gain or a recovery. Only a gross fall shows in two.
 _SHORTEST, _SHORTEST_GAIN = 5, 15
 _MOST_CHANGES = 6
+# The scatter is compared too. Its logarithm may differ this much between lots of so many readings.
+_LOT_SCATTER, _LONG_LOT = 0.15, 50
 # Besides the level, the readings in this lowest share are compared: weak parts hardly move a mean.
 _LOW_SHARE = 0.04
 # A reading so many standard deviations down, and weaker than so many on each side, stands alone.
@@ -42,7 +46,13 @@ class _Totals(NamedTuple):
 
     readings: Floats
     level: Floats
+    squares: Floats
+    fourths: Floats
     lows: Floats
+
+    @property
+    def kurtosis(self) -> Floats:
+        return self.readings * self.fourths / (self.squares**2 + 1e-40)
 
 
 class _Series:
@@ -50,9 +60,11 @@ class _Series:
         self.size, self._variances, self._mean = len(logs), variances, logs.mean()
         lows = int(_LOW_SHARE * self.size)
         self._mark = np.partition(logs, lows)[lows]
-        self._sums = np.zeros((3, self.size + 1))
+        self._sums = np.zeros((len(_Totals._fields), self.size + 1))
         self._terms(logs).cumsum(axis=1, out=self._sums[:, 1:])
-        self._squares = ((logs - self._mean) ** 2).sum()
+        self._squares = max(self.size * logs.var(), 1e-18)
+        # A short series lies within few lots, and shows only a part of the plant's variance.
+        self._freedom = self.size * (1 - variances.of(self.size))
 
     def falls(self, starts: Indices | int, ends: Indices | int) -> Floats:
         """Return by how many standard errors each stretch is worse than all other readings."""
@@ -71,7 +83,9 @@ class _Series:
         return bool(abs(self._compare(self._sums[:, -1:], other, inside=False)[0]) > _OLDER)
 
     def _terms(self, logs: Floats) -> Floats:
-        return np.array([np.ones(len(logs)), logs - self._mean, logs < self._mark])
+        centred = logs - self._mean
+        squares = centred**2
+        return np.array([np.ones(len(logs)), centred, squares, squares**2, logs < self._mark])
 
     def _between(self, starts: Indices | int, ends: Indices | int) -> Floats:
         return self._sums[:, np.atleast_1d(ends)] - self._sums[:, np.atleast_1d(starts)]
@@ -80,14 +94,26 @@ class _Series:
         one, other = _Totals(*first), _Totals(*second)
         level = other.level / other.readings - one.level / one.readings
         explained = inside * (one.level**2 / one.readings + other.level**2 / other.readings)
-        level /= np.sqrt(np.maximum(self._squares - explained, 1e-18) / self.size)
+        level /= np.sqrt(np.maximum(self._squares - explained, 1e-18) / self._freedom)
         # The root of a count has a standard deviation of a half (Anscombe).
         lows = 2 * (
             np.sqrt((one.lows + 3 / 8) / one.readings)
             - np.sqrt((other.lows + 3 / 8) / other.readings)
         )
-        error = np.sqrt(self._variances.of(one.readings) + self._variances.of(other.readings))
-        return np.where(abs(level) > abs(lows), level, lows) / error
+        parts = self._variances.of(one.readings), self._variances.of(other.readings)
+        lower = np.where(abs(level) > abs(lows), level, lows) / np.sqrt(parts[0] + parts[1])
+        wider = self._log_deviation(one, parts[0]) - self._log_deviation(other, parts[1])
+        kurtosis = np.maximum(np.maximum(one.kurtosis, other.kurtosis), 3)
+        lots = sum(np.minimum(_LONG_LOT / each.readings, 1) for each in (one, other))
+        wider /= np.sqrt((kurtosis - 1) / 4 * (parts[0] + parts[1]) + _LOT_SCATTER**2 * lots)
+        return np.where(abs(lower) > abs(wider), lower, wider)
+
+    def _log_deviation(self, totals: _Totals, of_mean: Floats) -> Floats:
+        own = totals.squares / totals.readings - (totals.level / totals.readings) ** 2
+        # A stretch of equal readings, such as run-outs, must not seem infinitely narrow.
+        least = 0.01 * self._squares / self.size
+        logs: Floats = np.log(np.abs(own) / np.maximum(1 - of_mean, 0.1) + least) / 2
+        return logs
 
 
 def current(logs: Floats, variances: dependence.Variances, known: int) -> Regime:

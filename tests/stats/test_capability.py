@@ -120,8 +120,8 @@ def test_extreme_posteriors_give_figures_in_range(
 
 @pytest.mark.parametrize("process", ["no run-outs", "half run-outs"])
 @pytest.mark.parametrize("method", ["continuous", "paper"])
-def test_a_monitoring_chart_is_calibrated(method, process):
-    (found,) = measure(Design(method), PROCESSES[process], charts=200, ages=[15])
+def test_a_chart_of_independent_readings_is_calibrated(method, process):
+    (found,) = measure(Design(method, variation="none"), PROCESSES[process], charts=200, ages=[15])
     # Three standard errors of 200 charts.
     assert found.covered == pytest.approx(0.95, abs=0.046)
     assert found.below_50 == pytest.approx(0.5, abs=0.106)
