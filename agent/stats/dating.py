@@ -15,9 +15,10 @@ from agent.stats.design import Flags, Floats
 # Each side's β over the baseline's, and the prior probability of that.
 _SHAPES = np.array([0.15, 0.4, 0.65, 1.0, 1.5, 2.8])[:, None]
 _LOG_PRIOR = np.log([0.01, 0.06, 0.08, 0.75, 0.07, 0.03])[:, None]
+_KNOWN = 3  # The earlier side is usually the baseline itself, so its prior counts so many times.
 _LOG_SCALE_PRIOR = -2.0  # ln of the flat prior density of β ln δ
 _ABSENT = -1e12
-_LEAST_BEFORE = 25  # Readings
+_LEAST_BEFORE = 50  # Readings
 # The log likelihood that moving a known change by one block must earn, and the most asked.
 _MOVING_PRICE, _MOST_MOVING_PRICE = 1.0, 8.0
 # The same for the estimate since a change, on a finer grid. Two changes in three leave β alone,
@@ -39,8 +40,8 @@ def refine(
     counts = np.minimum(counts, guess + np.maximum(guess, _LEAST_BEFORE))
     present = np.arange(logs.shape[1], 0, -1) <= counts[:, None]
     scaled, failed = (logs - logs[:, -1:]) * shape[:, None], present & ~censored
-    before = _leading(scaled, present, failed)
-    after = _leading(scaled[:, ::-1], present[:, ::-1], failed[:, ::-1])
+    before = _leading(scaled, present, failed, _LOG_PRIOR * _KNOWN)
+    after = _leading(scaled[:, ::-1], present[:, ::-1], failed[:, ::-1], _LOG_PRIOR)
     since = np.arange(1.0, logs.shape[1])
     price = _MOVING_PRICE * np.ceil(np.abs(since - guess[:, None]) / block)
     scores = after[:, :-1] + before[:, -2::-1] - np.minimum(price, _MOST_MOVING_PRICE)
@@ -80,7 +81,7 @@ def since_change(
     return peak + np.log(-log(reliability) * mean) / (shape * factor), np.log(shape) + log_factor
 
 
-def _leading(scaled: Floats, present: Flags, failed: Flags) -> Floats:
+def _leading(scaled: Floats, present: Flags, failed: Flags, log_prior: Floats) -> Floats:
     """The log marginal likelihood of the first 1, 2, ... readings"""
     failures: NDArray[np.intp] = failed.cumsum(axis=1)[:, None]
     terms = np.where(present, scaled, _ABSENT)[:, None] * _SHAPES
@@ -90,7 +91,7 @@ def _leading(scaled: Floats, present: Flags, failed: Flags) -> Floats:
         (failures - 1) * np.log(_SHAPES)
         + (scaled * failed).cumsum(axis=1)[:, None] * _SHAPES
         - failures * log_total
-        + _LOG_PRIOR
+        + log_prior
     )
     top = by_shape.max(axis=1)
     mixed = top + np.log(np.exp(by_shape - top[:, None]).sum(axis=1))

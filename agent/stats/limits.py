@@ -15,7 +15,7 @@ from agent.stats.design import Floats
 
 # The chance, over alpha, that a point lies beyond each limit: low and high x_R, low and high β.
 # A low x_R is what matters, so that limit is the closest.
-ALPHA_SHARES = np.array([0.2, 0.01, 0.01, 0.01])
+ALPHA_SHARES = np.array([0.1, 0.01, 0.01, 0.01])
 
 _FAILURE_SHARES = (0.01, 0.05, 0.15, 0.4, 0.7, 0.9, 1.0)
 _LOG_DIVERGENCES = np.linspace(log(1e-4), log(20), 36)
@@ -75,7 +75,7 @@ class Limits:
         widening = np.sqrt(1 + share * np.maximum(apart**2 - 1, 0))
         reach: Floats = self._errors * np.sqrt(share * _LOG_VARIANCE * (in_mean + in_baseline))
         reach[:, 0] = np.hypot(reach[:, 0], self._lever * (widening[:, 0] - 1))
-        reach[:, 1] += self._lever * (1 - np.sqrt(1 - share[:, 0]))
+        reach[:, 1] = np.hypot(reach[:, 1], self._lever * (1 - np.sqrt(1 - share[:, 0])))
         reach[:, 2:] = np.log(widening[:, 2:])
         return reach
 

@@ -30,7 +30,9 @@ class Plotter:
         point = states["point"]
         log_percentile, log_shape = window.estimate(*self._window(states), self._design.reliability)
         point["shape"] = shape = np.exp(log_shape)
-        offset = states["evidence"]["window_offset"] * _shrinkage(point, shape)
+        # The Weibull's bias goes with the scatter. A very low β comes from wild readings instead.
+        offset = states["evidence"]["window_offset"]
+        offset = offset * np.minimum(point["baseline_shape"] / shape, 1 + (offset > 0))
         point["percentile"] = from_log(log_percentile + offset)
 
     def describe_change(self, states: States) -> None:
@@ -39,7 +41,7 @@ class Plotter:
         hidden = _hidden_scatter(point)
         log_percentile, log_shape = dating.since_change(*self._window(states), hidden, reliability)
         point["shifted_shape"] = shape = np.exp(log_shape)
-        log_percentile += point["correction"] * _shrinkage(point, shape)
+        log_percentile += point["correction"] * np.minimum(point["baseline_shape"] / shape, 1)
         point["shifted_percentile"] = from_log(log_percentile)
 
         moved = (log_percentile - np.log(point["baseline_percentile"])) * point["baseline_shape"]
@@ -87,9 +89,3 @@ def _hidden_scatter(point: Points) -> Floats:
     """How much higher ln β is within one lot than across lots."""
     hidden: Floats = -np.log1p(-np.fmin(np.fmax(point["between_lot_share"], 0), MOST_SHARE)) / 2
     return hidden
-
-
-def _shrinkage(point: Points, shape: Floats) -> Floats:
-    """A Weibull's bias shrinks with the scatter. If it grew too, it could hide a loss."""
-    shrinkage: Floats = np.minimum(point["baseline_shape"] / shape, 1)
-    return shrinkage

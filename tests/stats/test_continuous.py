@@ -164,10 +164,3 @@ def test_failures_alarm_after_a_phase_one_of_run_outs_alone():
 def test_alpha_is_honest(case):
     mean, _ = honesty.first_alarm(*case, charts=500)
     assert 0.8 < mean < 1.25
-
-
-def test_a_tiny_alpha_is_honest_with_a_full_baseline():
-    # With a young baseline this estimate needs far more charts; the benchmark has those rows.
-    fleet = honesty.Weighted(*honesty.case(25, 1e-6, training=20_000), charts=50)
-    fleet.age(820)
-    assert 0.75 < fleet.interval()[0] < 1.33

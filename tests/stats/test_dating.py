@@ -20,13 +20,12 @@ def marginal(values, censored, shape):
 def test_each_split_has_the_likelihood_of_direct_integration():
     values = np.random.default_rng(0).weibull(12, 14)
     censored = np.arange(14) == 5
-    found = dating.splits(np.log(values)[None], censored[None], np.array([12.0]), np.array([12.0]))
-    assert found.log_unsplit[0] == pytest.approx(marginal(values[2:], censored[2:], 12), abs=1e-6)
-    for since in 2, 7:
-        sides = slice(2, -since), slice(-since, None)
-        expected = sum(marginal(values[side], censored[side], 12) for side in sides)
-        assert found.log_likelihood[0, since - 1] == pytest.approx(expected, abs=1e-6)
-    assert np.isinf(found.log_likelihood[0, 11:]).all()
+    present = np.arange(14)[None] >= 2
+    scaled, failed = 12 * np.log(values)[None], present & ~censored
+    found = dating._leading(scaled, present, failed, dating._LOG_PRIOR)[0]
+    for count in 4, 9, 14:
+        expected = marginal(values[2:count], censored[2:count], 12)
+        assert found[count - 1] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("factor", [0.6, 1.4])
@@ -34,7 +33,13 @@ def test_each_split_has_the_likelihood_of_direct_integration():
 def test_a_plain_change_is_dated_to_the_reading(factor, since):
     logs = np.log(np.random.default_rng(0).weibull(30, (50, 120)))
     logs[:, -since:] += np.log(factor)
-    found = dating.splits(logs, logs > 9, np.full(50, 500.0), np.full(50, 30.0))
-    assert np.mean(dating.refine(found, np.full(50, 5 * np.ceil(since / 5)), 5) == since) > 0.9
-    gains = dating.discover(found, np.ones(50, bool))
-    assert np.mean(gains == (since if factor > 1 else 0)) > 0.9
+    counts, shape, guess = (np.full(50, each) for each in (500.0, 30.0, 5 * np.ceil(since / 5)))
+    assert np.mean(dating.refine(logs, logs > 9, counts, shape, guess, 5) == since) > 0.9
+
+
+def test_an_older_change_does_not_draw_the_date_of_a_new_one():
+    logs = np.log(np.random.default_rng(0).weibull(20, (50, 120)))
+    logs[:, 50:] += 0.2
+    logs[:, -5:] -= 0.25
+    counts, shape, guess = (np.full(50, each) for each in (500.0, 20.0, 5.0))
+    assert np.mean(abs(dating.refine(logs, logs > 9, counts, shape, guess, 5) - 5) <= 1) > 0.9

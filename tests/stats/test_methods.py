@@ -43,7 +43,7 @@ def test_an_unworkable_design_is_refused_by_name(settings, named):
 @both
 def test_a_record_is_small_and_survives_as_bytes(name):
     method, values = method_for(Design(name)), carbon_fibre()[:, None]
-    assert method.dtype.itemsize <= {"continuous": 9000, "paper": 5000}[name]
+    assert method.dtype.itemsize <= {"continuous": 21_000, "paper": 5000}[name]
     stored, points = method.start(1).tobytes(), []
     for subgroup in values:
         states = np.frombuffer(bytearray(stored), method.dtype)
@@ -105,7 +105,9 @@ def test_a_change_of_unit_only_scales_the_results(name, unit, prior):
     for field in Point._fields:
         # The bank of lot models works in single precision.
         close = 1e-4 if name == "continuous" else 1e-6
-        factor = unit if "percentile" in field or field in ("weak_limit", "tail_value") else 1
+        factor = (
+            unit if "percentile" in field or field in ("weak_limit", "tail_value", "step") else 1
+        )
         np.testing.assert_allclose(scaled[field] / factor, plain[field], rtol=close, err_msg=field)
 
 

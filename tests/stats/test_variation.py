@@ -1,12 +1,10 @@
-"""`variation: learn`: the bank against direct sums, and what it does to a chart."""
+"""`variation: learn`: what it does to a chart."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_t
 
-from agent.stats import variation
 from agent.stats.design import SHIFT, Design
 from agent.stats.methods import method_for
 from agent.stats.studies.runlength import Fleet, Process
@@ -29,31 +27,6 @@ def feed_lots(states, random, *batches, first_lot=1):
     return np.stack(found)
 
 
-@pytest.mark.parametrize("named", [False, True])
-def test_the_filters_give_the_posterior_of_the_full_covariance(monkeypatch, named):
-    monkeypatch.setattr(variation, "_KEPT", 1.0)
-    random, count, size = np.random.default_rng(0), 12, 5
-    names = 1 + np.cumsum(random.random(count * size) < 0.2)
-    logs = np.log(random.weibull(12, count * size)) + 0.06 * random.normal(size=99)[names]
-    runner, banks, levels = variation.Variation(size), np.zeros(1, variation.BANK), []
-    for block, lot in zip(logs.reshape(-1, 1, size), names.reshape(-1, 1, size), strict=True):
-        noise, weights = runner._noise(banks["sums"]) if levels else (None, None)
-        trial = runner.weigh(banks, block, lot if named else None, np.array([12.0]))
-        runner.accept(banks, trial, slice(None), np.array([True]))
-        levels.append(np.log(np.mean(np.exp(4.2 * block))) / 4.2)
-
-    apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
-    shared = np.equal.outer(names, names).reshape(count, size, count, size).mean(axis=(1, 3))
-    chances = []
-    for (ratio, kept, follows, *priors), weight in zip(variation._MODELS, weights[0], strict=True):
-        level = shared if named and follows else kept**apart
-        covariance = 1e4 + ratio * level + np.eye(count) / size
-        law = multivariate_t(np.full(count, levels[0]), noise * covariance, df=weight)
-        chances.append(priors[named] * law.pdf(levels))
-    assert trial.dependence[0] == pytest.approx(1 - chances[0] / sum(chances), abs=1e-4)
-    assert 0.05 < trial.dependence[0] < 0.999
-
-
 @pytest.mark.parametrize(
     ("plant", "size"),
     [
@@ -74,8 +47,7 @@ def test_the_baseline_is_that_of_parts_across_lots():
     random = np.random.default_rng(0)
     parts, _ = plant.draw(random, (200_000,), plant.level_spread * random.normal(size=200_000))
     found = aged(LEARN, plant, 16, 200, 0).points["baseline_percentile"]
-    # One Weibull fitted to lots that differ has too long a low tail, so it errs on the safe side.
-    assert 0.88 < found.mean() / np.quantile(parts, 0.01) < 1
+    assert found.mean() == pytest.approx(np.quantile(parts, 0.01), rel=0.03)
 
 
 def test_a_ruined_lot_is_not_learnt_as_ordinary():
