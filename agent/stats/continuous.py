@@ -276,14 +276,15 @@ class Continuous:
     def _move_baseline(self, states: States, shifted: Points) -> None:
         """Begin the baseline again with the readings since the change, made up to a window."""
         memory, latest = states["memory"], states["recent"]
-        memory["baseline"]["log_percentile"] = np.log(shifted["shifted_percentile"])
-        memory["baseline"]["log_percentile"] -= shifted["correction"]
-        memory["baseline"]["shape"] = shifted["shifted_shape"]
-        self._learner.set_reference(memory)
+        changed = memory.copy()
+        fitted = changed["baseline"]
+        fitted["log_percentile"] = np.log(shifted["shifted_percentile"]) - shifted["correction"]
+        fitted["shape"] = shifted["shifted_shape"]
+        self._learner.set_reference(changed)
         since = np.minimum(latest["run"], np.maximum(shifted["shift_readings"], self._width))
         absent = np.arange(latest["logs"].shape[1], 0, -1) > since[:, None]
         logs = np.where(absent, recent.NO_READING, latest["logs"])
-        logs = self._learner.completed(memory, logs, absent, states["subgroups"] * self._size)
+        logs = self._learner.completed(changed, logs, absent, states["subgroups"] * self._size)
         self._learner.forget(memory)
         memory["unlearnt"] = np.maximum(since, self._width)
         self._learner.learn(memory, logs, latest["censored"] & ~absent)

@@ -45,9 +45,11 @@ _POWER = 0.25
 # A Weibull's variance of ln x, over what one of its readings adds to that of a level
 _LOG_VARIANCE_RATIO = 1.3
 # Real readings have heavier tails than normal ones, so their scatter varies this much more.
-_TAILS = 1.15
+_TAILS = 1.05
 # By series: how many blocks it is worth that the scatter within blocks foretells the series' noise.
-_NOISE_BLOCKS = np.array([40.0, 20.0])[SERIES]
+_NOISE_BLOCKS = np.array([40.0, 300.0])[SERIES]
+# The level's noise is foretold no better than the scatter is known. The scatter's goes with its mean.
+_FROM_SCATTER = SERIES == LEVEL
 # A model's record fades by this at each block, so that the bank follows a plant over the years.
 _KEPT = 1 - 1 / 800
 _UNKNOWN = 1e4  # The variance of a mean that nothing has shown yet
@@ -188,7 +190,7 @@ class Bank:
     def weigh(self, filters: Filters) -> Fit:
         """Weigh the models by (4)."""
         blocks = filters["blocks"][:, None]
-        trust = 1 / (1 / _NOISE_BLOCKS + 1 / ((self.size - 1) * blocks))
+        trust = 1 / (1 / _NOISE_BLOCKS + _FROM_SCATTER / ((self.size - 1) * blocks))
         expected = trust * (self.noise(filters) / filters["stretch"]).take(SERIES, axis=1)
         total, freedom = expected + filters["squares"], trust + blocks
         cost = freedom * np.log(total) - trust * np.log(expected) + filters["log_variances"]

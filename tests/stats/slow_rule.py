@@ -16,7 +16,7 @@ BY_LOT = "by lot"
 # By series: the wander's variances and persistences; the blocks that the noise's prior is worth;
 # and the factors on a change's lean and width.
 LEVEL = (0.15, 0.5, 1.5, 4.0), (0.0, 0.55, 0.82, 0.95, BY_LOT), 40, -1.0, 1.0
-SCATTER = (0.1, 0.4), (0.0, 0.82, BY_LOT), 20, 0.4, 0.5
+SCATTER = (0.1, 0.4), (0.0, 0.82, BY_LOT), 300, 0.4, 0.5
 # The prior chance, the lean and the width
 FORMS = {"step": (1.0, 1.2, 1.15), "jump": (0.03, 0.0, 5.0), "drift": (0.8, 1.2, 1.15)}
 
@@ -55,7 +55,7 @@ def log_density(errors, matrix, squares, freedom):
 def log_factor(series, kind, noise, same_lots, follows_lots, pattern, lean, width):
     """The Bayes factor (6) of a change in one series, against none."""
     ratios, persistences, worth, way, narrowing = kind
-    trust = 1 / (1 / worth + 1 / ((SIZE - 1) * len(series)))
+    trust = 1 / (1 / worth + (kind is LEVEL) / ((SIZE - 1) * len(series)))
     errors, freedom, stable, changed = series - series[0], trust + len(series), [], []
     for prior, ratio, persistence in models(ratios, persistences, follows_lots):
         matrix = covariance(ratio, persistence, same_lots)
@@ -73,7 +73,7 @@ def log_odds(blocks, lots, shape, form, age):
     levels, scatters = np.array([measure(block, shape) for block in blocks]).T
     relative = 2 / (9 * (SIZE - 1))
     unbiased = scatters.mean() / (1 - relative)
-    noises = unbiased**3, unbiased**2 * 1.15**2 * relative * SIZE
+    noises = unbiased**3, unbiased**2 * 1.05**2 * relative * SIZE
     same_lots = [
         float(lot in lots[max(t - 3, 0) : t]) if lot else 0.7 for t, lot in enumerate(lots)
     ]
