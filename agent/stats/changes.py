@@ -110,7 +110,7 @@ def weigh(candidates: Candidates, fit: Fit, ratios: Floats) -> Floats:
 def weigh_returns(
     candidates: Candidates, fit: Fit, filters: Filters, before: Filters
 ) -> tuple[Floats, Floats]:
-    """Sum the Bayes factors (9) of steps back to the means of `before`.
+    """Sum the Bayes factors (10) of steps back to the means of `before`.
 
     Return ln of the sum, and the age of the likeliest.
     """
@@ -128,7 +128,7 @@ def weigh_returns(
 
 
 def adopt(filters: Filters, candidates: Candidates) -> Floats:
-    """Correct the filters by (8), in place, for the likeliest change. Return its age."""
+    """Correct the filters by (9), in place, for the likeliest change. Return its age."""
     best = np.arange(len(filters)), candidates["log_odds"].argmax(axis=1)
     terms = np.stack(_by_kind(candidates["log_factors"][best]), axis=1)
     chances = np.exp(terms - np.logaddexp.reduce(terms, axis=1, keepdims=True))

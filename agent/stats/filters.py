@@ -48,7 +48,7 @@ _LOG_VARIANCE_RATIO = 1.3
 _TAILS = 1.05
 # By series: how many blocks it is worth that the scatter within blocks foretells the series' noise.
 _NOISE_BLOCKS = np.array([40.0, 300.0])[SERIES]
-# The level's noise is foretold no better than the scatter is known. The scatter's goes with its mean.
+# The level's noise is foretold no better than the scatter is known.
 _FROM_SCATTER = SERIES == LEVEL
 # A model's record fades by this at each block, so that the bank follows a plant over the years.
 _KEPT = 1 - 1 / 800

@@ -47,7 +47,7 @@ SHIFT_RULE = record(
     ("candidates", changes.CANDIDATES),
     ("calm", FILTERS),  # The filters as they were when no change was last suspected
     ("ordinary", FILTERS),  # During an alarm
-    ("credit", "<f8"),  # c of (10)
+    ("credit", "<f8"),  # c of (11)
     ("margin", "<f8"),  # ln of the odds, over those at which the alarm begins or would end
     ("on", "?"),
     ("plain", "?"),
@@ -140,14 +140,15 @@ class ShiftRule:
         self._settle(rules, np.where(moved, changed, ordinary))
 
     def _follow_alarm(self, rules: Rules, block: Block, fit: Fit) -> Verdicts:
-        """Weigh the three accounts by (10), each over that of no further change."""
+        """Weigh the three accounts by (11), each over that of no further change."""
         filters, further = rules["filters"], rules["margin"].copy()
         offset = self._offset(rules, fit)
         large = (offset.loss > _LARGE_LOSS) | (offset.size > _LARGE)
 
         self.bank.learn(rules["ordinary"], block)
         self._stretch(rules)
-        rules["credit"] -= _RETURNS
+        # The smaller a change, the sooner it counts as normal.
+        rules["credit"] -= _RETURNS / np.clip(offset.size / _LARGE_LOSS, 0.5, 1) ** 2
         ordinary = (
             self.bank.weigh(rules["ordinary"]).log_evidence - fit.log_evidence - rules["credit"]
         )
@@ -181,7 +182,7 @@ class ShiftRule:
         return verdicts
 
     def _adopt(self, rules: Rules, log_odds: Floats) -> Floats:
-        """Correct the filters for a change with these odds, keeping (10) as it stands."""
+        """Correct the filters for a change with these odds, keeping (11) as it stands."""
         before = self.bank.weigh(rules["filters"]).log_evidence
         age = changes.adopt(rules["filters"], rules["candidates"])
         self._stretch(rules)

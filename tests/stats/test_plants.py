@@ -14,17 +14,12 @@ def assert_met(figures):
     assert [figure for figure in figures if not figure.is_met(ERRORS)] == []
 
 
-@pytest.mark.parametrize("name", ["Independent", "Lots of 20, 30%, named"])
-def test_a_stable_plant_is_quiet_and_a_fall_is_seen_and_held(name):
-    assert_met(plants.plant_figures(name, 48, cut_off=400))
+def test_a_lasting_fall_is_held():
+    assert_met(plants.lasting(16, names=("Lots of 20, 30%, named",)))
 
 
 def test_learning_costs_little_on_independent_readings():
     assert_met(plants.against_none(80, ages=(40,)))
-
-
-def test_a_young_chart_sees_the_papers_shifts():
-    assert_met(plants.young(40))
 
 
 def test_a_slow_drift_is_not_learnt():

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agent.stats.design import POINT, Design
+from agent.stats.design import Design
 from agent.stats.methods import method_for
 from tests.stats.charts import feed
 
-FIGURES = [name for name in POINT.names if POINT[name].kind == "f"]
+LIMITS = ["percentile_lcl", "percentile_ucl", "shape_lcl", "shape_ucl"]
 CHANGES = [{"alpha": 1e-4}, {"reliability": 0.9}, {"alpha": 0.01, "reliability": 0.999}]
 DESIGNS = [Design("paper", variation="none"), Design(variation="none"), Design()]
 
@@ -60,8 +60,12 @@ def test_a_change_there_and_back_leaves_the_chart_as_it_was(design, change, subg
     pairs = (after, before), (feed(method, states, values), feed(method, untouched, values))
     for ours, expected in pairs:
         np.testing.assert_array_equal(ours["signals"], expected["signals"])
-        for name in set(FIGURES) - {"shift_threshold"}:
+        for name in "shape", "baseline_shape", "shift_evidence", "weak_limit":
             np.testing.assert_allclose(ours[name], expected[name], rtol=1e-6, err_msg=name)
+        # A change brings the next review of the lots and of the Weibull's bias forward.
+        for name in ("percentile", "baseline_percentile", *LIMITS):
+            close = 1e-6 if design.method == "paper" else 0.02 if set(change) == {"alpha"} else 0.1
+            np.testing.assert_allclose(ours[name], expected[name], rtol=close, err_msg=name)
 
 
 @pytest.mark.parametrize("design", DESIGNS)

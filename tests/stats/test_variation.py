@@ -96,8 +96,8 @@ def test_a_chart_that_never_learnt_lots_begins_to_without_a_new_phase_one():
     assert np.isnan(before["between_lot_share"]).all()
     fleet._method = method_for(LEARN)
     fleet.points = fleet._method.retune(fleet.states, NONE)
-    for name in "signals", "baseline_percentile", "percentile":
-        np.testing.assert_allclose(fleet.points[name], before[name], rtol=0.1 * (name != "signals"))
+    for name in "signals", "baseline_shape", "percentile":
+        np.testing.assert_array_equal(fleet.points[name], before[name])
     calm = fleet.select(fleet.signals == 0)
     assert calm.run_lengths(plant, 50).share_within_50 < 0.4
     assert calm.run_lengths(fallen(plant, 0.3), 50).mean < 4
