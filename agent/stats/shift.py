@@ -41,6 +41,8 @@ _WEAK_PARTS = 2.0
 # is plain whatever the odds, or one ruined lot would be learnt as usual.
 _LARGE_LOSS, _LARGE, _GROSS = 1.3, 2.0, 3.0
 _SAME = 1.5  # Within so many standard errors, the process is as it was.
+# By series. Lots differ no less when the scatter within them shrinks, so the level's noise stays.
+_LEAST_STRETCH = (1.0, 0.1)
 
 SHIFT_RULE = record(
     ("filters", FILTERS),
@@ -194,7 +196,7 @@ class ShiftRule:
         """More scatter makes both series noisier. Unforeseen, that would pass for new changes."""
         filters, calm = rules["filters"], rules["calm"]
         growth = self.bank.noise(filters) / self.bank.noise(calm)
-        filters["stretch"] = calm["stretch"] * np.maximum(growth, 1)
+        filters["stretch"] = calm["stretch"] * np.maximum(growth, _LEAST_STRETCH)
 
     def _offset(self, rules: Rules, fit: Fit) -> Offset:
         filters, calm = rules["filters"], rules["calm"]
