@@ -292,8 +292,8 @@ groups:
         labels: {severity: info}
         annotations:
           summary: >-
-            The limits of {{ .Labels.chart }}/{{ .Labels.stream }} rest on doubtful training ({{ .Labels.kind }}).
-            Read the warning on the status page, then exclude a reading or rebaseline.
+            The figures of {{ .Labels.chart }}/{{ .Labels.stream }} are in doubt ({{ .Labels.kind }}).
+            Read the warning on the status page.
           runbook: docs/runbook.md#weibulltrainingdoubtful
           link: *stream_link
 

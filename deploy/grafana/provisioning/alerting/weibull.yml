@@ -1314,8 +1314,8 @@ groups:
     labels:
       severity: info
     annotations:
-      summary: The limits of {{ .Labels.chart }}/{{ .Labels.stream }} rest on doubtful training ({{ .Labels.kind
-        }}). Read the warning on the status page, then exclude a reading or rebaseline.
+      summary: The figures of {{ .Labels.chart }}/{{ .Labels.stream }} are in doubt ({{ .Labels.kind }}).
+        Read the warning on the status page.
       runbook: docs/runbook.md#weibulltrainingdoubtful
       link: '{{ or (index .Labels "status_page") "http://127.0.0.1:9876" | reReplaceAll "/+\\z" "" }}/?chart={{
         .Labels.chart | urlquery }}&stream={{ .Labels.stream | urlquery }}'
