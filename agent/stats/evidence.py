@@ -13,6 +13,7 @@ from agent.stats import dependence, family, judging, regime, window
 from agent.stats.cells import GROUPS, Tally, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Points, States, record
 from agent.stats.judging import Estimate, levels
+from agent.stats.learning import LONE_SHARE
 from agent.stats.recent import WINDOW_READINGS
 
 # When `_MOST` readings are kept, all but the latest `_LEAST` go into the tally.
@@ -208,6 +209,11 @@ class Evidence:
             width = min(max(WINDOW_READINGS, self._design.subgroup_size), len(logs))
             places = np.arange(len(logs) - width, -1, -width // 2)[:, None] + np.arange(width)
             plotted, _ = self._weibulls(logs[places], censored[places], guess)
+            # The baseline raises lone weak readings. A wild one drags the first mark down with it.
+            for _ in range(2):
+                mark = whole + log(LONE_SHARE / -log(self._design.reliability)) / exp(log_shape)
+                raised = np.maximum(logs, mark)[None]
+                (whole,), (log_shape,) = self._weibulls(raised, censored[None], guess)
             one["baseline_offset"] = log(percentile) - whole
             one["window_offset"] = log(percentile) - np.median(plotted)
 

@@ -1,7 +1,6 @@
 """The benchmark of plants with few charts. A target may be missed only by sampling error."""
 
 import numpy as np
-import pytest
 
 from bench import plants
 

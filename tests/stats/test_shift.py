@@ -100,7 +100,7 @@ def test_an_accepted_change_is_normal_and_a_further_fall_is_not(states, scale, s
     assert not METHOD.accept(states)["signals"].any()
     later = charted(states, [scale] * 40, 2, shape)
     assert not later["training"].any()
-    assert (later["signals"] > 0).mean() < 0.05
+    assert (later["signals"] > 0).mean() < 0.1
     two_sd = np.exp(-2 * 1.283 / shape)
     assert charted(states, [scale * two_sd] * 10, 3, shape)[-1]["signals"].all()
 

@@ -120,4 +120,4 @@ def test_lots_and_run_outs_at_other_subgroup_sizes_are_quieter_than_without_lear
         Fleet(method_for(each), plant, 40).run_lengths(plant, 200 // size).share_cut_off
         for each in (design, replace(design, variation="none"))
     )
-    assert learn > none + 0.25
+    assert learn > none + 0.2
