@@ -135,7 +135,7 @@ class Status(NamedTuple):
             if self.pause and self.pause.until:
                 message["paused_until"] = iso_time(self.pause.until)
         if self.unanswered:
-            message["unanswered_incidents"] = [incident.id for incident in self.unanswered]
+            message["unanswered_incidents"] = len(self.unanswered)
         if self.suspect_lots:
             message["suspect_lots"] = self.suspect_lots
         if self.findings:

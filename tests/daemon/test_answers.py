@@ -62,9 +62,9 @@ def test_an_incident_without_lots_that_ends_by_itself_waits_for_an_answer(plant,
     site.send([GOOD, 120, GOOD])
     site.restart()
     incident = site.published("alarm")[0]["incident_id"]
-    assert (site.state()["alarms"], site.state()["unanswered_incidents"]) == ([], [incident])
+    assert (site.state()["alarms"], site.state()["unanswered_incidents"]) == ([], 1)
     site.command("exclude", reading=3)
-    assert site.state()["unanswered_incidents"] == [incident]
+    assert site.state()["unanswered_incidents"] == 1
     site.command(answer, **fields)
     assert "unanswered_incidents" not in site.state()
     last = site.published("alarm")[-1]

@@ -207,8 +207,7 @@ def test_changed_statistics_start_a_new_phase_i_and_keep_the_history(plant):
     site.send(TABLE_1[:5])
     fresh = plant(PAPER | {"training_subgroups": 9})
     fresh.send(TABLE_1[:5])
-    unanswered = [site.published("alarm")[0]["id"]]
-    assert site.state() == fresh.state() | {"subgroup": 21, "unanswered_incidents": unanswered}
+    assert site.state() == fresh.state() | {"subgroup": 21, "unanswered_incidents": 1}
     assert (len(site.values()), len(site.stored("points"))) == (105, 21)
 
 
@@ -244,7 +243,7 @@ def test_a_chart_that_leaves_the_configuration_waits_for_its_return(plant):
     site.restart()
     assert (site.processor.registry.streams, site.published("state")) == ({}, [None])
     site.configure({"fibre": PAPER})
-    assert site.state() == before | {"unanswered_incidents": [site.published("alarm")[0]["id"]]}
+    assert site.state() == before | {"unanswered_incidents": 1}
     assert [event for event, _ in site.alarms()] == ["raised"] * 2 + ["cleared"] * 2 + [
         "raised"
     ] * 2

@@ -117,7 +117,7 @@ def test_streams_that_no_topic_can_give_make_room_and_return_with_their_topic(pl
     assert (held(site), site.published("state")) == (["a"], [None, None])
     assert [event for event, _ in site.alarms()] == ["raised"] * 4 + ["cleared"] * 4
     site.configure({"fibre": greedy})
-    before["unanswered_incidents"] = [site.published("alarm")[0]["id"]]
+    before["unanswered_incidents"] = 1
     assert (site.state("x/strength"), held(site)) == (before, ["x/strength", "y/strength"])
 
 

@@ -98,7 +98,7 @@ def test_an_alarm_lasts_under_its_id_while_the_parts_are_weak_and_then_ends(upgr
 def test_an_old_incident_without_lots_stays_in_view_until_it_is_answered(upgraded):
     incident = upgraded.status("lotless0").incident
     upgraded.send([lot("lotless0", n) for n in (40, 41, 42)], "lotless0")
-    assert upgraded.state("lotless0")["unanswered_incidents"][0] == incident.id
+    assert upgraded.status("lotless0").unanswered[0].id == incident.id
 
 
 def test_every_calm_stream_finds_a_weak_lot_at_once(upgraded):

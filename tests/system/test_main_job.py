@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from agent.monitor.rules import ALARM_RULES
 from tests.system.charts import EXPECTED, PAPER, PLAIN, TABLE_1
 from tests.system.peer import Peer
 from tests.system.processes import (
@@ -54,7 +55,7 @@ def test_prometheus_scrapes_the_gauges(running, tmp_path, mosquitto, start_agent
         assert float(sample["value"][1]) == pytest.approx(EXPECTED[-1][gauge], abs=1e-6)
     active = {s["metric"]["rule"] for s in prometheus.query("weibull_alarm == 1")}
     assert active == {"percentile_low", "shape_low"}
-    assert len(prometheus.query("weibull_alarm")) == 10
+    assert len(prometheus.query("weibull_alarm")) == len(ALARM_RULES)
     text = get(agent.port, "/metrics")[1]
     check = subprocess.run(
         [need("promtool"), "check", "metrics"], input=text, text=True, capture_output=True

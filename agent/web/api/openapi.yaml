@@ -197,7 +197,7 @@ components:
         paused: {type: boolean}
         paused_until: {$ref: "#/components/schemas/Time"}
         suspect_lots: {type: integer, description: Left out if there are none.}
-        unanswered_incidents: {type: array, items: {type: string}, description: The ids of those that ended with no answer.}
+        unanswered_incidents: {type: integer, description: How many ended with no answer.}
         warnings: {type: array, items: {type: string}}
 
     Incident:
