@@ -207,9 +207,10 @@ def _dated(history: StreamHistory, raisings: list[AlarmMessage]) -> AlarmMessage
 
 
 def span_of(history: StreamHistory, episode: Episode) -> Span:
-    opening, end, change = episode.raisings[0], episode.end, _dated(history, episode.raisings)
-    is_dated = change and change.start_subgroup and change.start_subgroup <= opening.subgroup
-    dated = change.start_reading if change and is_dated else None
+    opening, end = episode.raisings[0], episode.end
+    change = _dated(history, episode.raisings) or opening  # `spec` is dated if a fall raised it.
+    is_dated = change.start_subgroup and change.start_subgroup <= opening.subgroup
+    dated = change.start_reading if is_dated else None
     first = dated or _undated_start(history, episode)
     last = _last_reading(history, end.subgroup, end.time) if end else NO_END
     since = [c for c in history.applied_commands if c.time >= opening.time]

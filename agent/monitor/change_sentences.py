@@ -24,6 +24,10 @@ def readings_since(state: ChartState) -> int:
     return point.shift_readings or point.shift_age * state.settings.design.subgroup_size
 
 
+def first_subgroup(state: ChartState) -> int:
+    return max(state.subgroup - state.point.shift_age + 1, 1)
+
+
 def raised(
     rule: str, state: ChartState, since: Onset | None, notes: list[str]
 ) -> tuple[str, dict[str, Any]]:
@@ -32,9 +36,8 @@ def raised(
     if not (readings := readings_since(state)):
         return _undated(rule, state) + "".join(f" ({note})" for note in notes) + ".", {}
     found = change.of(point, settings.design.reliability, readings)
-    first = max(state.subgroup - point.shift_age + 1, 1)
-    message = _dated(rule, point, found, _when(since, first, notes), settings.unit)
-    return message, {"start_subgroup": first, "cause": found.cause}
+    when = _when(since, first_subgroup(state), notes)
+    return _dated(rule, point, found, when, settings.unit), {"cause": found.cause}
 
 
 def recovery(rule: str, point: Point) -> str:

@@ -207,6 +207,11 @@ SPEC_CLEARS_ABOVE = 0.5
 EARLY_SPEC_SHARE = 0.1
 
 
+def has_fallen(point: Point) -> bool:
+    """Whether the shift rule sees a lower x_R. It does so under `spec_only` too."""
+    return bool(point.signals & SHIFT) and point.shifted_percentile < point.baseline_percentile
+
+
 def statistical_rules(before: int, point: Point, capability: Capability, settings: Settings) -> int:
     """Return the statistical rules that are active at `point`, given those active before it."""
     held = before if settings.latch else 0
@@ -217,8 +222,7 @@ def statistical_rules(before: int, point: Point, capability: Capability, setting
     ):
         unfinished = point.training and math.isnan(point.weak_limit)
         doubt = (1 - settings.spec_confidence) * (EARLY_SPEC_SHARE if unfinished else 1)
-        fallen = point.signals & SHIFT and point.shifted_percentile < point.baseline_percentile
-        clears = max(SPEC_CLEARS_ABOVE, settings.spec_confidence if fallen else 0)
+        clears = max(SPEC_CLEARS_ABOVE, settings.spec_confidence if has_fallen(point) else 0)
         level = clears if before & SPEC else doubt
         if capability.spec_probability < level or held & SPEC:
             rules |= SPEC

@@ -7,7 +7,7 @@ from agent.monitor import change_sentences, journal
 from agent.monitor.amounts import amount, apart, percent, span
 from agent.monitor.events import BY_ITSELF, Ending, figures
 from agent.monitor.play import Outcome
-from agent.monitor.rules import ALARM_RULES
+from agent.monitor.rules import ALARM_RULES, has_fallen
 from agent.monitor.state import BadSpecimen, ChartState, Onset
 from agent.period import iso_time
 from agent.stats.design import Prior
@@ -31,7 +31,10 @@ def raised(rule: str, state: ChartState) -> AlarmText:
     """Describe an alarm that the latest subgroup has raised."""
     timeline, details = state.model.timeline, _details(state)
     is_change = ALARM_RULES[rule].kind == "change"
-    readings = change_sentences.readings_since(state) if is_change else 0
+    is_dated = is_change or (rule == "spec" and has_fallen(state.point))
+    readings = change_sentences.readings_since(state) if is_dated else 0
+    if readings:
+        details["start_subgroup"] = change_sentences.first_subgroup(state)
     readings = readings or state.settings.design.subgroup_size
     since, lots = timeline.onset(readings), timeline.lots_of(readings)
     notes = [f"{'lot' if len(lots) == 1 else 'lots'} {', '.join(lots)}"] if lots else []
