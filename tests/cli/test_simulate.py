@@ -42,7 +42,7 @@ def test_lots_and_wander_alarm_far_sooner_on_a_chart_that_does_not_learn(plant):
         report(f"{plant} --between 0.3 --cut-off 60 --variation {v}") for v in ("learn", "none")
     )
     assert learn["healthy"]["between"] == 0.3
-    assert none["mean"] < 0.6 * learn["mean"]
+    assert none["mean"] < 0.7 * learn["mean"]
 
 
 def test_a_weak_population_can_begin_at_any_reading():

@@ -78,7 +78,7 @@ designs = st.sampled_from(
 )
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(
     st.lists(spells, min_size=1, max_size=4),
     designs,

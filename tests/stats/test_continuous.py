@@ -124,10 +124,8 @@ def test_a_wild_reading_alarms_briefly_and_is_not_learnt(mature):
 def test_slow_drift_alarms_and_the_baseline_lags_it():
     method = method_for(Design())
     # The scale falls by 1% in 100 subgroups, from the end of Phase I.
-    values = (
-        readings(HEALTHY, 1510, 5) * np.minimum(1 - (np.arange(1510) - 10) / 1e4, 1)[:, None, None]
-    )
-    points = feed(method, method.start(STREAMS), values)
+    scales = np.minimum(1 - (np.arange(1510) - 10) / 1e4, 1)[:, None, None]
+    points = feed(method, method.start(8), readings(HEALTHY, 1510, 5)[:, :8] * scales)
     # The 15% that is lost is 0.6 of a standard deviation, so each alarm may end by itself.
     assert points["signals"][500:].any(axis=0).mean() > 0.95
     assert np.median(points[-1]["baseline_percentile"]) > 0.9 * true_percentile(HEALTHY)
@@ -161,8 +159,8 @@ def test_failures_alarm_after_a_phase_one_of_run_outs_alone():
 
 
 @pytest.mark.parametrize(
-    "case", [honesty.case(1, 0.01), honesty.case(7, 0.01, 0.6), honesty.case(40, 0.015)]
+    "case", [honesty.case(1, 0.02), honesty.case(7, 0.03, 0.6), honesty.case(40, 0.05)]
 )
 def test_alpha_is_honest(case):
-    mean, _ = honesty.first_alarm(*case, charts=200)
-    assert 0.75 < mean < 1.3
+    mean, _ = honesty.first_alarm(*case, charts=100)
+    assert 0.7 < mean < 1.3

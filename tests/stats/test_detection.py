@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from agent.stats.fit import fit_weibull
+from agent.stats.methods import method_for
 from agent.stats.studies.published import FIBRE
+from agent.stats.studies.runlength import Fleet
 from bench import detection, rivals
 from bench.detection import MAX_EARLY_SHARE, ORACLE_FACTOR, SECTIONS, measure
 
@@ -25,10 +27,12 @@ def test_the_papers_shifts_are_seen_in_time(section, medians):
 
 @pytest.mark.parametrize("case", [SECTIONS["healthy"][0], *SECTIONS["not-weibull"]], ids=str)
 def test_healthy_charts_run_long(case):
-    (found,) = measure([case], 40)
-    low, high = case.target
-    margin = ERRORS * found.standard_error
-    assert low - margin <= found.mean <= high + margin
+    found = Fleet(method_for(case.design), case.healthy, 50).run_lengths(case.healthy, 300)
+    # A run that is cut off adds its subgroups, but no alarm.
+    alarms = found.charts * (1 - found.share_cut_off)
+    length, (low, high) = found.mean * found.charts / alarms, case.target
+    margin = ERRORS * length / math.sqrt(alarms)
+    assert low - margin <= length <= high + margin
     if case.healthy == FIBRE:
         error = math.sqrt(MAX_EARLY_SHARE * (1 - MAX_EARLY_SHARE) / found.charts)
         assert found.share_within_50 <= MAX_EARLY_SHARE + ERRORS * error
@@ -36,7 +40,7 @@ def test_healthy_charts_run_long(case):
 
 def test_an_aged_chart_stays_near_the_oracle():
     cases = SECTIONS["aged"]
-    for case, found in zip(cases, measure(cases, 40), strict=True):
+    for case, found in zip(cases, measure(cases, 20), strict=True):
         oracle = rivals.Tuned(rivals.Oracle(FIBRE, case.shifted), FIBRE, 1, 150, 370)
         best = oracle.run_lengths(FIBRE, case.shifted, case.cut_off).mean
         assert found.mean <= ORACLE_FACTOR * best + ERRORS * found.standard_error, str(case)

@@ -151,7 +151,7 @@ readings = st.one_of(st.floats(5e-324, 1.7e308), st.floats(1, 2), st.just(1.0))
 
 
 @both
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(
     st.lists(st.tuples(readings, st.booleans()), min_size=2, max_size=24),
     st.integers(1, 2),

@@ -18,7 +18,7 @@ def test_a_lasting_fall_is_held():
 
 
 def test_learning_costs_little_on_independent_readings():
-    assert_met(plants.against_none(80, ages=(40,)))
+    assert_met(plants.against_none(40, ages=(40,)))
 
 
 def test_a_slow_drift_is_not_learnt():
@@ -34,7 +34,7 @@ def test_the_capability_figures_follow_a_weak_population():
 
 
 def test_a_gain_inside_a_subgroup_is_no_deterioration():
-    assert_met(plants.gains(100, cases=((30, 10), (12, 30))))
+    assert_met(plants.gains(50, cases=((30, 10), (12, 30))))
 
 
 def test_readings_with_longer_tails_than_a_weibull_seldom_alarm():

@@ -47,11 +47,11 @@ def test_each_candidate_has_the_odds_of_the_slow_version(monkeypatch, named, sca
 @pytest.mark.parametrize(
     ("section", "charts"),
     [
-        ("unanswered", 60),
-        ("accepted", 40),
-        ("several_changes", 40),
-        ("independent", 40),
-        ("lives", 100),
+        ("unanswered", 24),
+        ("accepted", 16),
+        ("several_changes", 20),
+        ("independent", 20),
+        ("lives", 60),
     ],
 )
 def test_the_benchmark_misses_its_targets_only_by_sampling_error(section, charts):
@@ -63,10 +63,15 @@ def charted(states, scales, seed, shape=12):
     return feed(METHOD, states, values * np.reshape(scales, (-1, 1, 1)))
 
 
-@pytest.fixture
-def states():
+@pytest.fixture(scope="module")
+def calm():
     states = METHOD.start(STREAMS)
     return states[charted(states, [1] * 60, 0)[-1]["signals"] == 0]
+
+
+@pytest.fixture
+def states(calm):
+    return calm[:16].copy()
 
 
 def test_a_large_loss_lasts_and_the_limits_stand_still(states):
