@@ -74,7 +74,8 @@ def accept(model: Model, settings: Settings) -> None:
         return
     method = method_for(settings.design)
     states = _unpack(method, [estimates])
-    point = Point._make(method.accept(states).item(0))
+    announced = bool(estimates.rules & CONTROL_RULES)
+    point = Point._make(method.accept(states, announced).item(0))
     [capability] = _judge(method, states, settings)
     model.estimates = estimates._replace(
         record=states.tobytes(),

@@ -107,7 +107,7 @@ class Continuous:
             _end_alarms(point)
         return states["point"].copy()
 
-    def accept(self, states: States) -> Points:
+    def accept(self, states: States, announced: bool = True) -> Points:
         for _, part in some_rows(states, states["point"]["signals"] > 0):
             rules, point = part["shift_rule"], part["point"]
             before, moved = point.copy(), rules["plain"].copy()
@@ -115,7 +115,8 @@ class Continuous:
                 self._rule.accept(alarmed, moved[rows])
             self._learn(part, refit=True)
             # A long baseline outweighs the accepted readings, and would soon alarm on them again.
-            moved |= points.still_held(point, np.zeros(len(part), bool)) > 0
+            near_limits = points.still_held(point, np.zeros(len(part), bool))
+            moved |= (near_limits if announced else points.outside_limits(point)) > 0
             for rows, new in some_rows(part, moved):
                 self._move_baseline(new, before[rows])
             _end_alarms(point)

@@ -149,8 +149,11 @@ class Method(Protocol):
     def resume(self, states: States) -> Points:
         """Take each record back, in place, to its last in-control point and return that point."""
 
-    def accept(self, states: States) -> Points:
-        """End each record's alarm, in place, and take the readings behind it as normal."""
+    def accept(self, states: States, announced: bool = True) -> Points:
+        """End each record's alarm, in place, and take the readings behind it as normal.
+
+        An alarm among past readings is not `announced`, so nobody has vouched for its level.
+        """
 
     def adopt(self, states: States, history: History | None = None) -> None:
         """Fill in, in place, what one record of an earlier release lacks.

@@ -68,7 +68,7 @@ class Paper:
         states["now"] = states["in_control"]
         return states["now"]["point"].copy()
 
-    def accept(self, states: States) -> Points:
+    def accept(self, states: States, announced: bool = True) -> Points:
         """Set the limits again from all readings so far, as if Phase I had ended only now."""
         rows = states["now"]["point"]["signals"].nonzero()[0]
         if rows.size:

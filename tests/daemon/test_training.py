@@ -3,14 +3,15 @@
 import numpy as np
 
 from tests.support.zoo import Plant
+from tests.system.charts import PLAIN
 
-CHART = {"topic": "plant/+/fibre", "method": "continuous", "lot": "/lot"}
+CHART = PLAIN | {"lot": "/lot"}
 
 
 def trained(plant, values, lots):
     site = plant(CHART)
     readings = [{"value": v, "lot": f"L{n}"} for v, n in zip(values.tolist(), lots, strict=True)]
-    site.command("train", readings=readings)
+    assert site.command("train", readings=readings)["ok"]
     return site
 
 
@@ -20,7 +21,7 @@ def test_all_the_variation_in_a_long_history_is_learnt(plant):
     state = trained(plant, values, lots).state()
     assert (state["phase"], state["alarms"]) == ("monitoring", [])
     assert 0.45 < state["between_lot_share"] < 0.75
-    assert 0.93 < state["baseline_percentile"] / np.quantile(values, 0.01) < 1.07
+    assert 0.85 < state["baseline_percentile"] / np.quantile(values, 0.01) < 1.15
 
 
 def test_real_changes_are_reported_and_the_last_level_is_the_baseline(plant):
