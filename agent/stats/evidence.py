@@ -278,7 +278,8 @@ class Evidence:
         places, one["changed_at"], steady = regime.current(logs, variances, one["changed_at"])
         changed = one["changed_at"] > 0
         held, older = one["older_counts"] > 0, None
-        if held.any() and not changed:
+        # Years of sound readings must not outvote a weak tail among the latest.
+        if held.any() and not changed and not one["tail"]["readings"]:
             older = Tally(
                 _in_units(one["older_values"][held], one),
                 one["older_counts"][held].astype(float),

@@ -88,6 +88,14 @@ def test_the_figures_follow_more_scatter_about_the_same_level_and_its_end(length
     assert streamed(values)[0] > 0.5
 
 
+def test_a_long_good_history_does_not_outvote_a_new_weak_tail():
+    values = strengths(21_200)
+    values[20_000::60] *= 0.5
+    probability, share, _ = streamed(values)
+    assert probability < 0.5
+    assert share > 0.01
+
+
 def test_resume_leaves_out_a_fault_that_outlasted_the_kept_readings():
     method, values = method_for(Design(subgroup_size=50, training_subgroups=4)), strengths(2600)
     values[500:2500] *= 0.6
