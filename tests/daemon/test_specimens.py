@@ -104,7 +104,8 @@ def test_spec_does_not_flap_near_the_limit(plant):
     site.send([weibull(100, 520, 12), weibull(60, 380, 12, 1), weibull(600, 440, 12, 2)])
     points = [point.plotted for point in site.stored("points")[20:]]
     held = [p.capability.spec_probability for p in points if p.rules]
-    assert 0.05 < max(held) < 0.5
+    # x_R stays below the baseline, so only proof that it meets the limit clears the alarm.
+    assert 0.5 < max(held) < 0.95
     assert min(p.capability.spec_probability for p in points if not p.rules) >= 0.05
 
 

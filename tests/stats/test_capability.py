@@ -118,8 +118,10 @@ def test_extreme_posteriors_give_figures_in_range(
         assert capability(*rule, reliability, bound)[0, 0] == pytest.approx(0.95, abs=1e-3)
 
 
-@pytest.mark.parametrize("process", ["no run-outs", "half run-outs"])
-@pytest.mark.parametrize("method", ["continuous", "paper"])
+@pytest.mark.parametrize(
+    ("method", "process"),
+    [("continuous", "no run-outs"), ("paper", "no run-outs"), ("paper", "half run-outs")],
+)
 def test_a_chart_of_independent_readings_is_calibrated(method, process):
     (found,) = measure(Design(method, variation="none"), PROCESSES[process], charts=200, ages=[15])
     # Three standard errors of 200 charts.

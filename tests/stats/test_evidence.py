@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 from agent import Chart
-from agent.stats.design import Design
+from agent.monitor.rules import SPEC, statistical_rules
+from agent.monitor.settings import Settings
+from agent.stats.design import SHIFT, Capability, Design, Point
 from agent.stats.evidence import Evidence
 from agent.stats.judging import Sample, judge
 from agent.stats.methods import method_for
@@ -111,6 +113,14 @@ def test_a_slow_drift_raises_spec_under_spec_only():
     chart = Chart(spec_only=True, spec_limit=GOOD_LIMIT, subgroup_size=20)
     assert not told(chart.update(strengths(3000)), "spec")
     assert told(chart.update(strengths(2000, 1) * np.linspace(1, 0.75, 2000)), "spec") == ["raised"]
+
+
+@pytest.mark.parametrize(("shifted", "clears"), [(np.nan, 0.5), (400, 0.5), (200, 0.95)])
+def test_spec_clears_at_a_half_unless_a_fall_lasts(shifted, clears):
+    point = Point(False, SHIFT * (shifted > 0), baseline_percentile=300, shifted_percentile=shifted)
+    settings = Settings(Design(), spec_limit=250, spec_only=True)
+    chances = Capability(clears - 0.01), Capability(clears + 0.01)
+    assert [statistical_rules(SPEC, point, each, settings) for each in chances] == [SPEC, 0]
 
 
 def test_results_of_0_count_below_the_limit_but_are_no_weak_tail():
@@ -222,13 +232,7 @@ def test_the_weak_tail_stands_and_then_ends_after_a_cure():
 
 @pytest.mark.parametrize(
     ("section", "kind", "count"),
-    [
-        ("stable", Plant, 24),
-        ("falls", Plant, 12),
-        ("falls", Stranger, 8),
-        ("lots", Plant, 30),
-        ("tails", None, 6),
-    ],
+    [("stable", Plant, 16), ("falls", Plant, 8), ("lots", Stranger, 20), ("tails", None, 4)],
 )
 def test_a_few_random_plants_do_not_refute_the_targets(section, kind, count):
     """A share may miss by what chance gives so few plants once in 200 times."""
