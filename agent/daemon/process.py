@@ -42,7 +42,7 @@ class Daemon:
         self.agent_status = AgentStatus(self._config)
         self._notifier = Notifier()
         self._broker: EmbeddedBroker | None = None
-        self._stopping = self._reloading = False
+        self.stopping = self._reloading = False
 
     def run(self, hangup_reloads: bool = True) -> None:
         """Work until SIGTERM or SIGINT."""
@@ -59,7 +59,7 @@ class Daemon:
             if config.broker.embedded:
                 self._broker = EmbeddedBroker(config.broker)
                 stack.callback(self._broker.stop)
-            while not self._stopping:
+            while not self.stopping:
                 try:
                     self._work()
                 except files.StorageFault as fault:
@@ -67,7 +67,7 @@ class Daemon:
         log.info("stopped")
 
     def stop(self, *_: object) -> None:
-        self._stopping = True
+        self.stopping = True
 
     def _ask_reload(self, *_: object) -> None:
         self._reloading = True
@@ -90,7 +90,7 @@ class Daemon:
             if self.agent_status.storage_fault:
                 log.info("the disk works again")
                 self.agent_status.storage_fault = None
-            while not self._stopping:
+            while not self.stopping:
                 if self._broker:
                     self._broker.keep_running(self.agent_status.connected)
                 if self._reloading:

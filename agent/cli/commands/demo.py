@@ -90,7 +90,7 @@ def _run_rigs(daemon: Daemon, file: Path, seconds: float | None) -> None:
                 if seconds and time.monotonic() - started >= seconds:
                     break
     except UserError as error:
-        if agent_status.subscribed:
+        if not daemon.stopping:
             click.echo(f"The simulated rigs stopped: {error}", err=True)
     except OSError:
         pass  # The terminal was closed.
