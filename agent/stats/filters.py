@@ -75,7 +75,7 @@ class Block(NamedTuple):
     """Some readings in a row, as the filters see them."""
 
     series: Floats  # The level and the scatter
-    same_lots: Floats  # How far its lots are those of the blocks before, from 0 to 1
+    same_lots: Floats  # How far its lots are those of the block before, from 0 to 1
     named: Flags
 
     def take(self, rows: Rows) -> "Block":
@@ -140,10 +140,14 @@ class Bank:
         series = np.empty((len(logs), 2))
         series[:, LEVEL] = peak + np.log(mean) / power
         series[:, SCATTER] = np.cbrt((parts * parts).sum(axis=1) / ((self.size - 1) * power**2))
-        own, before = lots[:, -self.size :, None], lots[:, None, -4 * self.size : -self.size]
-        same = (own == before).any(axis=2).sum(axis=1) / self.size
-        named = lots[:, -1] != 0
-        return Block(series, np.where(named, same, _UNNAMED), named)
+        named, same = lots[:, -1] != 0, np.full(len(logs), _UNNAMED)
+        if np.count_nonzero(named) and lots.shape[1] >= 2 * self.size:
+            # Pairs of readings from one lot give the correlation of two blocks' levels.
+            both = lots[:, -2 * self.size :]
+            pairs = (both[:, :, None] == both[:, None]).reshape(-1, 2, self.size, 2, self.size)
+            (before, shared), (_, own) = pairs.sum(axis=(2, 4)).transpose(1, 2, 0)
+            same = np.where(named, shared / np.sqrt(before * own), same)
+        return Block(series, same, named)
 
     def start(self, first: Block) -> Filters:
         """Return filters that know nothing yet, placed near their first block."""

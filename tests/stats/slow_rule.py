@@ -74,9 +74,7 @@ def log_odds(blocks, lots, shape, form, age):
     relative = 2 / (9 * (SIZE - 1))
     unbiased = scatters.mean() / (1 - relative)
     noises = unbiased**3, unbiased**2 * 1.05**2 * relative * SIZE
-    same_lots = [
-        float(lot in lots[max(t - 3, 0) : t]) if lot else 0.7 for t, lot in enumerate(lots)
-    ]
+    same_lots = [float(t > 0 and lot == lots[t - 1]) if lot else 0.7 for t, lot in enumerate(lots)]
     follows_lots = len(set(lots)) > 5
 
     since = np.maximum(np.arange(len(blocks)) + 1 + age - len(blocks), 0)
