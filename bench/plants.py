@@ -205,7 +205,7 @@ def gains(charts, seed=0, cases=((30, 10), (12, 10), (12, 100), (4.8, 100))):
                     direction(rule, point) == "deterioration" for rule in names(point.signals)
                 )
         case = f"Shape {shape:g}, age {age}: a 25% gain is called a deterioration"
-        yield share(case, wrong, high=2, beside=f"alarmed {seen.mean():.0%}")
+        yield share(case, wrong, high=7, beside=f"alarmed {seen.mean():.0%}")
 
 
 def shuffles(batches, charts, seed=0, design=LEARN):

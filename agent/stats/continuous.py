@@ -12,7 +12,9 @@ from agent.stats import adoption, dating, learning, points, recent, recursion
 from agent.stats.blocks import by_blocks, rows_for, some_rows
 from agent.stats.design import (
     PERCENTILE_HIGH,
+    PERCENTILE_LOW,
     POINT,
+    SHAPE_LOW,
     SHIFT,
     Design,
     Flags,
@@ -242,6 +244,10 @@ class Continuous:
         # a new one waits until the shift rule has judged the readings, and has settled on them.
         settled = due & ~verdicts["unsettled"]
         signals = np.where(settled, point["signals"], point["signals"] & held)
+        # The first readings of a gain stretch the window, which lowers its β and its x_R.
+        logs, newest = states["recent"]["logs"][:, -self._width :], self._width - self._bank.size
+        rising = (logs.argmax(axis=1) >= newest) & (logs.argmin(axis=1) < newest) & ~on
+        signals &= held | ~((PERCENTILE_LOW | SHAPE_LOW) * rising)
         # The end of a shift ends every rule; until then, none lets go easily.
         signals |= points.still_held(point, on) & held * (on | (held & SHIFT == 0))
         point["signals"] = signals
