@@ -1,4 +1,4 @@
-"""Coverage and calibration of `Method.judge` on Weibull readings that it knows to be independent."""
+"""Coverage and calibration of `Method.judge` on Weibull readings, known to be independent."""
 
 from typing import NamedTuple
 

@@ -3,12 +3,12 @@
 import doctest
 import re
 
-import agent.chart
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import agent.chart
 from agent import Chart, UserError
 from tests.system.charts import EXPECTED, PAPER, TABLE_1, weibull
 
