@@ -87,7 +87,9 @@ def test_an_alarm_lasts_as_long_as_its_shift(mature, process, rules):
     raises = np.diff(active.astype(int), axis=0, prepend=0) > 0
     assert np.mean(raises.sum(axis=0).max(axis=1) == 1) > 0.9
     assert np.mean(np.bitwise_or.reduce(points["signals"]) == rules) > 0.9
-    assert (points["signals"][outside_limits(points) > 0] > 0).all()
+    # A limit's rule waits for one subgroup where that could be the start of a gain.
+    unheeded = (outside_limits(points) > 0) & (points["signals"] == 0)
+    assert not (unheeded[1:] & unheeded[:-1]).any()
     np.testing.assert_array_equal(
         points["shift_evidence"] >= points["shift_threshold"], active[..., -1]
     )
