@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -18,3 +19,7 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+# A shell's background job ignores Ctrl-C, and the processes that the tests start would too.
+signal.signal(signal.SIGINT, signal.default_int_handler)
