@@ -31,7 +31,8 @@ SERIES = SERIES.astype(np.intp)
 MODELS = len(SERIES)
 _FIRST = SERIES.searchsorted([LEVEL, SCATTER])  # The two models without wander
 
-_WANDERS = 0.2  # The prior probability that a series has any wander
+# By series: the prior probability of any wander. Lots differ in level more often than in scatter.
+_WANDERS = np.array([0.2, 0.02])
 # The models share it equally but for two kinds. Where lots are named, a wander most likely follows
 # them. And the slowest wander is the least likely, as it would explain a real change away.
 _FOLLOWS_LOTS, _SLOWEST = 30.0, 0.2
@@ -234,10 +235,10 @@ def log_sum_by_series(logs: Floats) -> Floats:
     return result
 
 
-def _log_prior(wanders: float, named: bool) -> Floats:
+def _log_prior(wanders: Floats, named: bool) -> Floats:
     weights = np.where(_PERSISTENCES == BY_LOT, _FOLLOWS_LOTS * named, _RATIOS > 0)
     weights = np.where(_PERSISTENCES.max() == _PERSISTENCES, _SLOWEST * weights, weights)
-    weights *= wanders / np.bincount(SERIES, weights)[SERIES]
+    weights *= (wanders / np.bincount(SERIES, weights))[SERIES]
     weights[_FIRST] = 1 - wanders
     with np.errstate(divide="ignore"):
         return np.log(weights)
