@@ -13,10 +13,10 @@ from scipy.special import logsumexp
 
 SIZE = 5  # Readings in a block
 BY_LOT = "by lot"
-# By series: the wander's variances and persistences; the blocks that the noise's prior is worth;
-# and the factors on a change's lean and width.
-LEVEL = (0.15, 0.5, 1.5, 4.0), (0.0, 0.55, 0.82, 0.95, BY_LOT), 40, -1.0, 1.0
-SCATTER = (0.1, 0.4), (0.0, 0.82, BY_LOT), 300, 0.4, 0.5
+# By series: the wander's prior probability, variances and persistences; the blocks that the noise's
+# prior is worth; and the factors on a change's lean and width.
+LEVEL = 0.2, (0.15, 0.5, 1.5, 4.0), (0.0, 0.55, 0.82, 0.95, BY_LOT), 40, -1.0, 1.0
+SCATTER = 0.02, (0.1, 0.4), (0.0, 0.82, BY_LOT), 300, 0.4, 0.5
 # The prior chance, the lean and the width
 FORMS = {"step": (1.0, 1.2, 1.15), "jump": (0.03, 0.0, 5.0), "drift": (0.8, 1.2, 1.15)}
 
@@ -28,12 +28,13 @@ def measure(values, shape):
     return log(parts.mean()) / power, (parts.var(ddof=1) / parts.mean() ** 2 / power**2) ** (1 / 3)
 
 
-def models(ratios, persistences, follows_lots):
+def models(chance, ratios, persistences, follows_lots):
     """Each model's prior probability, ratio and persistence."""
     wandering = [*product(ratios, persistences)]
     weights = [{BY_LOT: 30 * follows_lots, 0.95: 0.2}.get(kept, 1) for _, kept in wandering]
-    shares = [0.2 * weight / sum(weights) for weight in weights]
-    return [(0.8, 0, 0), *((p, *model) for p, model in zip(shares, wandering, strict=True) if p)]
+    shares = [chance * weight / sum(weights) for weight in weights]
+    possible = [(p, *model) for p, model in zip(shares, wandering, strict=True) if p]
+    return [(1 - chance, 0, 0), *possible]
 
 
 def covariance(ratio, persistence, same_lots):
@@ -54,10 +55,10 @@ def log_density(errors, matrix, squares, freedom):
 
 def log_factor(series, kind, noise, same_lots, follows_lots, pattern, lean, width):
     """The Bayes factor (6) of a change in one series, against none."""
-    ratios, persistences, worth, way, narrowing = kind
+    chance, ratios, persistences, worth, way, narrowing = kind
     trust = 1 / (1 / worth + (kind is LEVEL) / ((SIZE - 1) * len(series)))
     errors, freedom, stable, changed = series - series[0], trust + len(series), [], []
-    for prior, ratio, persistence in models(ratios, persistences, follows_lots):
+    for prior, ratio, persistence in models(chance, ratios, persistences, follows_lots):
         matrix = covariance(ratio, persistence, same_lots)
         density, total = log_density(errors, matrix, trust * noise, freedom)
         stable.append(log(prior) + density)

@@ -56,14 +56,15 @@ def test_phase_one_plots_the_papers_points():
 def test_the_carbon_fibres_alarm_soon_and_stay_in_alarm():
     points = chart(Design(prior=FIBRE_PRIOR), carbon_fibre())
     assert not points["signals"][:10].any()
-    assert (points["signals"][13:] & SHIFT).all()
+    assert (points["signals"][12:] & SHIFT).all()
     last = points[-1]
     assert last["signals"] == SHIFT | PERCENTILE_LOW | SHAPE_LOW
     assert last["shift_age"] == 10
     # The paper drew these readings from a shape of 2 and an x_R of 0.26.
-    assert last["shifted_shape"] == pytest.approx(2, 0.1)
-    assert last["shifted_percentile"] == pytest.approx(0.26, 0.25)
-    assert last["baseline_percentile"] == points[13]["baseline_percentile"]
+    weibull = chart(Design(prior=FIBRE_PRIOR, distribution="weibull"), carbon_fibre())[-1]
+    assert weibull["shifted_shape"] == pytest.approx(2, 0.1)
+    assert weibull["shifted_percentile"] == pytest.approx(0.26, 0.1)
+    assert last["baseline_percentile"] == points[12]["baseline_percentile"]
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def test_lots_and_run_outs_at_other_subgroup_sizes_are_quieter_than_without_lear
     plant = Process(2, 1, run_out_at=1.1, between=0.3, lot_size=10, named_lots=True)
     design = Design(subgroup_size=size, training_subgroups=60 // size)
     learn, none = (
-        Fleet(method_for(each), plant, 40).run_lengths(plant, 200 // size).share_cut_off
+        Fleet(method_for(each), plant, 120).run_lengths(plant, 200 // size).share_cut_off
         for each in (design, replace(design, variation="none"))
     )
     assert learn > none + 0.2
