@@ -90,7 +90,8 @@ def test_a_token_opens_the_stable_api_and_nothing_else(serve, users, tmp_path, c
     assert ask("/api/v1/no-such-route").status == 404
     for wrong in (None, "Bearer", "Bearer short", f"Bearer {token}0", f"Basic {token}", "Bearer é"):
         refusal = ask("/api/v1/streams", wrong)
-        assert (refusal.status, refusal.headers["WWW-Authenticate"]) == (401, "Bearer")
+        scheme = refusal.headers["WWW-Authenticate"].split()[0]
+        assert (refusal.status, scheme) == (401, "Bearer")
         assert "http.api_tokens_file" in refusal.text
     assert (ask("/api/streams").status, ask("/export.csv").status) == (401, 303)
     assert site.post("/api/command", PAUSE, {"Authorization": f"Bearer {token}"}).status == 401

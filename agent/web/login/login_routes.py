@@ -82,7 +82,7 @@ class Login:
         raise Unauthorized(
             f"{problem} A program sends `Authorization: Bearer TOKEN`, "
             "with a token from http.api_tokens_file.",
-            www_authenticate=WWWAuthenticate("bearer"),
+            www_authenticate=WWWAuthenticate("bearer", {"realm": "weibull-agent"}),
         )
 
     def _engineers_only(self, user: str | None) -> list[str]:
