@@ -4,12 +4,15 @@ BIN := $(VENV)/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := -m pytest --numprocesses 3 --dist worksteal
 
-# The quick tests also run on these two. Debian 12's own Python is the oldest that is supported.
+# Some tests also run on these two. Debian 12's own Python is the oldest that is supported.
 OLDEST_PYTHON ?= /usr/bin/python3
 NEWEST_PYTHON ?= $(shell .ci/newest-python)
-NOT_QUICK := %/__pycache__/ tests/data/ tests/deploy/ tests/system/
-QUICK_TESTS := $(filter-out $(NOT_QUICK),$(wildcard tests/*/ tests/test_*.py)) \
+# All of them would take CI past 20 minutes. The oldest has the lowest allowed libraries, so it gets
+# the tests of code that calls one. The newest gets those that lean on the standard library.
+BOTH_TESTS := $(wildcard tests/test_*.py) tests/cli tests/intake tests/mqtt tests/store \
 	tests/system/test_embedded.py tests/system/test_main_job.py
+test-oldest: TESTS := $(BOTH_TESTS) tests/files tests/notify tests/stats tests/web
+test-newest: TESTS := $(BOTH_TESTS)
 
 export SPARKPLUG_PYTHON ?= $(abspath $(VENV))/sparkplug/bin/python
 
@@ -38,7 +41,7 @@ test: $(VENV)/.test $(VENV)/sparkplug/.installed
 	$(BIN)/python $(PYTEST)
 
 test-oldest test-newest: test-%: $(VENV)/%/.installed $(VENV)/sparkplug/.installed
-	$(VENV)/$*/bin/python $(PYTEST) $(QUICK_TESTS)
+	$(VENV)/$*/bin/python $(PYTEST) $(TESTS)
 
 lint: $(VENV)/.test $(VENV)/.lint node_modules/.package-lock.json
 	$(BIN)/ruff check .
