@@ -11,7 +11,8 @@ NEWEST_PYTHON ?= $(shell .ci/newest-python)
 # the tests of code that calls one. The newest gets those that lean on the standard library.
 BOTH_TESTS := $(wildcard tests/test_*.py) tests/cli tests/intake tests/mqtt tests/store \
 	tests/system/test_embedded.py tests/system/test_main_job.py
-test-oldest: TESTS := $(BOTH_TESTS) tests/files tests/notify tests/stats tests/web
+test-oldest: TESTS := $(BOTH_TESTS) tests/files tests/notify tests/web \
+	$(patsubst %,tests/stats/test_%.py,judging methods paper shift)
 test-newest: TESTS := $(BOTH_TESTS)
 
 export SPARKPLUG_PYTHON ?= $(abspath $(VENV))/sparkplug/bin/python
