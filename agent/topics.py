@@ -43,15 +43,6 @@ def unescape(levels: str) -> str:
     return _ESCAPED.sub(lambda found: chr(int(found[1].removeprefix("u"), 16)), levels)
 
 
-def escape_if_forbidden(name: str) -> str:
-    """A stream's name in a topic, for a caller who does not know the chart's settings.
-
-    Only a part can put a forbidden character in a name. This differs from the chart's own
-    spelling only for a part whose name looks like an escape, such as `A%2B`.
-    """
-    return name if is_topic(name) else escape(name)
-
-
 def _escape_character(found: re.Match[str]) -> str:
     code = ord(found[0])
     return f"%{code:02X}" if code <= 0xFF else f"%u{code:06X}"

@@ -6,15 +6,14 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from agent.config import Config
+from agent.config.chart import SourceConfig
 from agent.config.shards import check_shards
-from agent.config.source import SourceConfig
 from agent.errors import UserError
 from agent.intake.router import Router
 from agent.topics import (
     Pattern,
     disjoint,
     escape,
-    escape_if_forbidden,
     intersect,
     is_topic,
     unescape,
@@ -80,16 +79,19 @@ def test_any_name_can_stand_in_a_topic_and_be_read_back(name):
     assert unescape(escape(name)) == name
 
 
+def in_topic(stream, **chart):
+    config = Config.model_validate({"charts": {"c": chart}})
+    return config.stream_topic("state", "c", stream).removeprefix("weibull/state/c/")
+
+
 def test_only_what_mqtt_forbids_is_escaped():
     assert escape("a/M8 50% ü/10%20") == "a/M8 50% ü/10%20"
-    assert escape("a/A+B #2\n") == escape_if_forbidden("a/A+B #2\n") == "a/A%2BB %232%0A"
+    assert escape("a/A+B #2\n") == in_topic("a/A+B #2\n", topic="x") == "a/A%2BB %232%0A"
 
 
 def test_names_without_parts_stand_in_topics_as_they_are():
     chart = SourceConfig(topic="rigs/{rig}")
-    assert (
-        chart.to_topic("a%2B") == chart.from_topic("a%2B") == escape_if_forbidden("a%2B") == "a%2B"
-    )
+    assert in_topic("a%2B", topic=chart.topic) == chart.from_topic("a%2B") == "a%2B"
 
 
 @given(st.sampled_from([("x/+", "default"), ("{a}", "r"), ("{a}/{b}", "n/r")]), parts, parts)
@@ -99,7 +101,7 @@ def test_a_name_with_parts_leads_back_to_its_rig(source, first, second):
     name = chart.stream_name(rig, [first, second])
     assert first in name
     assert (chart.rig_of(name), chart.can_name(name), chart.can_name(rig)) == (rig, True, False)
-    assert chart.from_topic(chart.to_topic(name)) == name
+    assert chart.from_topic(in_topic(name, topic=topic, by=chart.by)) == name
 
 
 def test_different_values_never_share_a_stream():

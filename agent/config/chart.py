@@ -1,22 +1,36 @@
 """The keys of one chart."""
 
+import dataclasses
 import logging
+import re
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, field_validator, model_serializer, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_serializer, model_validator
 
-from agent.config.source import SourceConfig
 from agent.config.values import (
+    Choices,
+    Count,
     Duration,
+    Encoding,
+    Factor,
+    JsonPath,
+    Pointer,
     Positive,
+    PositiveRange,
+    Range,
     Section,
+    ShortWait,
+    TopicPattern,
     WorkingHours,
-    ascending,
+    Zone,
+    as_list,
 )
 from agent.stats.design import Design, Prior
 from agent.stats.methods import method_for
+from agent.topics import DEFAULT_STREAM, Pattern, unescape
 
 # A stream holds its Phase I readings in memory until they have been checked.
 MAX_TRAINING_READINGS = 20_000
@@ -26,15 +40,148 @@ _FOREIGN_KEYS = {
     "paper": ("variation", "distribution", "inspected_every"),
     "continuous": ("carry_subgroups",),
 }
+# With Sparkplug, these name other metrics of the device.
+_METRIC_KEYS = ("lot", "censored", "failed", "count", "unit_field", "id", "sequence", "timestamp")
+_LOOKS_LIKE_SLASH = re.compile(r"%(?=(?:25)*2F)")
 
 log = logging.getLogger(__name__)
 
 
+class SourceConfig(Section):
+    """The keys that say where readings come from, and how they are read.
+
+    A stream's name is its rig's, which the topic gives, followed by the values at `by`: its part.
+    """
+
+    topic: TopicPattern
+    streams: tuple[str, ...] = ()
+    by: Annotated[tuple[Pointer, ...], BeforeValidator(as_list)] = ()
+
+    order: Literal["arrival", "timestamp", "sequence"] = "arrival"
+
+    # How a payload is read.
+    format: Literal["auto", "sparkplug"] = "auto"
+    select: JsonPath | None = None
+    value: Pointer = "/value"
+    metric: str | None = None
+    reorder_timeout: ShortWait = 2.0
+    require: dict[Pointer, Choices] = Field(default_factory=dict)
+    id: Pointer | None = None
+    timestamp: Pointer | None = None
+    sequence: Pointer | None = None
+    censored: Pointer = "/censored"
+    failed: Pointer | None = None
+    count: Pointer | None = None
+    lot: Pointer = "/lot"
+    unit: str = ""
+    unit_field: Pointer | None = None
+    factor: Factor = 1.0
+    decimal: Literal[".", ","] | None = None
+    encoding: Encoding | None = None
+    timezone: Zone | None = None
+    run_out_at: Positive | None = None
+    plausible: Range | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _metrics_as_pointers(cls, data: Any) -> Any:
+        """Let a Sparkplug chart write `by: Tests/Part`, as it writes `metric`."""
+        if not isinstance(data, dict) or data.get("format") != "sparkplug":
+            return data
+        named = {key: _with_slash(data[key]) for key in ("by", *_METRIC_KEYS) if key in data}
+        if isinstance(require := data.get("require"), dict):
+            named["require"] = {_with_slash(key): good for key, good in require.items()}
+        return data | named
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        defaults = SourceConfig.model_fields
+        if self.format != "sparkplug":
+            if self.metric is not None:
+                raise ValueError("metric needs format: sparkplug; for JSON, use value")
+            if self.reorder_timeout != defaults["reorder_timeout"].default:
+                raise ValueError("reorder_timeout needs format: sparkplug")
+        elif self.select is not None:
+            raise ValueError("select is for JSON; with format: sparkplug, use metric")
+        if self.failed and self.censored not in ("", defaults["censored"].default):
+            raise ValueError("failed is the opposite of censored; set only one of them")
+        if self.unit_field and not self.unit:
+            raise ValueError("unit_field needs a unit to compare with, such as unit: N")
+        if "" in self.by or "" in self.require:
+            raise ValueError("by and require take pointers to fields, such as /part")
+        if len(set(self.by)) < len(self.by):
+            raise ValueError("by names a field twice")
+        for name in self.streams:
+            if not self.can_name(name) and self.pattern.filter_for(name) is None:
+                parts = ", and then the values at by" if self.by else ""
+                raise ValueError(
+                    f"streams: no topic of {self.topic} gives the name {name!r}; "
+                    f"a name is the topic's captures joined by /{parts}"
+                )
+        return self
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern.parse(self.topic)
+
+    def stream_name(self, rig: str, values: Sequence[str]) -> str:
+        """The stream of `rig` that the values at `by` name.
+
+        The first value is kept as it is. In later ones a slash is written %2F, or else
+        ("a/b", "c") and ("a", "b/c") would share a chart.
+        """
+        if not values:
+            return rig
+        part = values[0]
+        for value in values[1:]:
+            part += "/" + _LOOKS_LIKE_SLASH.sub("%25", value).replace("/", "%2F")
+        return f"{rig}/{part}" if self.pattern.captures else part
+
+    def rig_of(self, stream: str) -> str:
+        """The part of a stream's name that its topic gives. A rig's streams fall silent as one."""
+        if not self.by:
+            return stream
+        levels = len(self.pattern.captures)
+        return "/".join(stream.split("/", levels)[:levels]) if levels else DEFAULT_STREAM
+
+    def can_name(self, stream: str) -> bool:
+        """Whether a message could give a stream this name."""
+        if self.pattern.filter_for(self.rig_of(stream)) is None:
+            return False
+        if not self.by:
+            return True
+        part = "/".join(stream.split("/")[len(self.pattern.captures) :])
+        values = part.rsplit("/", len(self.by) - 1)
+        return len(values) == len(self.by) and all(v and v == v.strip() for v in values)
+
+    def from_topic(self, levels: str) -> str:
+        """The stream that these levels of a `Config.stream_topic` name."""
+        return unescape(levels) if self.by else levels
+
+    @property
+    def expected_streams(self) -> tuple[str, ...]:
+        """The streams that exist, and can go stale, before their first reading."""
+        if self.by:
+            return tuple(n for n in self.streams if n != DEFAULT_STREAM and self.can_name(n))
+        return self.streams if self.pattern.captures else (DEFAULT_STREAM,)
+
+    @property
+    def expected_rigs(self) -> tuple[str, ...]:
+        """The rigs that can go stale before their first reading, with or without a known part."""
+        if not self.pattern.captures:
+            return (DEFAULT_STREAM,)
+        return tuple(dict.fromkeys(map(self.rig_of, self.streams)))
+
+
+def _with_slash(name: Any) -> Any:
+    if isinstance(name, list | tuple):
+        return [_with_slash(item) for item in name]
+    return f"/{name}" if isinstance(name, str) and name and not name.startswith("/") else name
+
+
 class PriorConfig(Section):
     percentile: Positive
-    shape: tuple[Positive, Positive]
-
-    _check_shape = field_validator("shape")(ascending)
+    shape: PositiveRange
 
 
 class JudgingKeys(Section):
@@ -43,11 +190,11 @@ class JudgingKeys(Section):
     # The statistics.
     method: Literal["continuous", "paper"] = Design.method
     reliability: Annotated[float, Field(gt=0, lt=1)] = Design.reliability
-    subgroup_size: Annotated[int, Field(ge=1)] = Design.subgroup_size
-    training_subgroups: Annotated[int, Field(ge=1)] = Design.training_subgroups
+    subgroup_size: Count = Design.subgroup_size
+    training_subgroups: Count = Design.training_subgroups
     alpha: Annotated[float, Field(gt=0, lt=1)] = Design.alpha
     prior: PriorConfig | None = None
-    carry_subgroups: Annotated[int, Field(ge=1)] | None = None
+    carry_subgroups: Count | None = None
     variation: Literal["learn", "none"] = "learn"
     distribution: Literal["auto", "weibull"] = Design.distribution
     inspected_every: Positive | None = None
@@ -66,9 +213,7 @@ class JudgingKeys(Section):
 class Override(JudgingKeys):
     """Only the keys that are given count. One that is given as empty returns to its default."""
 
-    plausible: tuple[float, float] | None = None
-
-    _check_plausible = field_validator("plausible")(ascending)
+    plausible: Range | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -89,13 +234,14 @@ class ChartConfig(JudgingKeys, SourceConfig):
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         given = self.model_fields_set
-        if self.method == "paper" and self.variation == "learn" and "variation" in given:
-            raise ValueError("variation: learn needs method: continuous; leave it out")
-        if self.method == "paper" and (
-            self.inspected_every or (self.distribution == "auto" and "distribution" in given)
-        ):
-            key = "inspected_every" if self.inspected_every else "distribution: auto"
-            raise ValueError(f"{key} needs method: continuous; leave it out")
+        only_continuous = {
+            "variation: learn": self.variation == "learn" and "variation" in given,
+            "inspected_every": self.inspected_every,
+            "distribution: auto": self.distribution == "auto" and "distribution" in given,
+        }
+        for key, is_set in only_continuous.items():
+            if is_set and self.method == "paper":
+                raise ValueError(f"{key} needs method: continuous; leave it out")
         if self.order != "arrival" and self.format != "sparkplug" and not getattr(self, self.order):
             raise ValueError(
                 f"order: {self.order} needs the key {self.order}, a pointer to that field"
@@ -117,18 +263,10 @@ class ChartConfig(JudgingKeys, SourceConfig):
 
     @cached_property
     def design(self) -> Design:
-        return Design(
-            self.method,
-            self.reliability,
-            self.subgroup_size,
-            self.training_subgroups,
-            self.alpha,
-            Prior(self.prior.percentile, self.prior.shape) if self.prior else None,
-            self.carry_subgroups,
-            "none" if self.method == "paper" else self.variation,
-            self.distribution,
-            self.inspected_every,
-        )
+        keys = {field.name: getattr(self, field.name) for field in dataclasses.fields(Design)}
+        keys["prior"] = self.prior and Prior(self.prior.percentile, self.prior.shape)
+        keys["variation"] = "none" if self.method == "paper" else self.variation
+        return Design(**keys)
 
     def for_stream(self, stream: str) -> "ChartConfig":
         """The chart's keys as they hold for one stream."""

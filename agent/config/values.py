@@ -3,9 +3,9 @@
 import codecs
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,7 +18,10 @@ from pydantic import (
 )
 
 from agent.config.hours import Shift
-from agent.topics import Pattern
+from agent.period import find_zone
+from agent.topics import Pattern, is_topic
+
+MAX_NAME_LENGTH = 200
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 _SPAN = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(ms|min|[smhdw])")
@@ -100,11 +103,6 @@ def _beside_file(path: Path, info: ValidationInfo) -> Path:
         raise ValueError(f"there is no home folder {path.parts[0]}") from None
 
 
-def _topic_pattern(text: str) -> str:
-    Pattern.parse(text)
-    return text
-
-
 def _encoding(name: str) -> str:
     try:
         "".encode(name)  # Refuses codecs such as hex, which lookup() accepts.
@@ -113,44 +111,59 @@ def _encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
-def ascending(pair: tuple[float, float] | None) -> tuple[float, float] | None:
-    if pair and pair[0] >= pair[1]:
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
         raise ValueError("must be [low, high], with low below high")
     return pair
 
 
-def _zone(name: str) -> str:
-    try:
-        if name != "UTC":
-            ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone; try UTC or Europe/Berlin") from None
+def _level(name: str) -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH or "/" in name or not is_topic(name):
+        raise ValueError("the name stands in topics, so it must be short and have no /, + or #")
     return name
 
 
-def _shift(text: str) -> str:
-    Shift.parse(text)
-    return text
+def _folder_name(name: str) -> str:
+    if name in (".", "..") or "\\" in name:
+        raise ValueError("the name must be usable for a folder")
+    return name
 
 
-Choices = Annotated[
-    tuple[Annotated[str | None, BeforeValidator(_spell_scalar)], ...],
-    Field(min_length=1),
-    BeforeValidator(as_list),
-]
+def _host(host: str) -> str:
+    if not host or any(mark in host for mark in "/@ ") or host.count(":") == 1:
+        raise ValueError("must be a host name or address alone; the port has its own key")
+    return host
+
+
+def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Keep a text as it is, unless `parse` refuses it."""
+
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
+
+
+_Item = TypeVar("_Item")
+OneOrMore = Annotated[tuple[_Item, ...], Field(min_length=1), BeforeValidator(as_list)]
+
+Choices = OneOrMore[Annotated[str | None, BeforeValidator(_spell_scalar)]]
+Count = Annotated[int, Field(ge=1)]
 Duration = Annotated[float, Field(gt=0, allow_inf_nan=True), BeforeValidator(_seconds)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
 Factor = Annotated[float, AfterValidator(_not_zero)]
+FolderName = Annotated[str, AfterValidator(_level), AfterValidator(_folder_name)]
+Host = Annotated[str, AfterValidator(_host)]
 JsonPath = Annotated[str, AfterValidator(_json_path)]
 LocalPath = Annotated[Path, AfterValidator(_beside_file)]
+Name = Annotated[str, AfterValidator(_level)]
 Pointer = Annotated[str, AfterValidator(_pointer)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 Positive = Annotated[float, Field(gt=0)]
+PositiveRange = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
+Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
 ShortWait = Annotated[float, Field(ge=0, le=60), BeforeValidator(_seconds)]
-TopicPattern = Annotated[str, AfterValidator(_topic_pattern)]
-WorkingHours = Annotated[
-    tuple[Annotated[str, AfterValidator(_shift)], ...],
-    Field(min_length=1),
-    BeforeValidator(as_list),
-]
-Zone = Annotated[str, AfterValidator(_zone)]
+TopicPattern = Annotated[str, _checked_by(Pattern.parse)]
+WorkingHours = OneOrMore[Annotated[str, _checked_by(Shift.parse)]]
+Zone = Annotated[str, _checked_by(find_zone)]

@@ -9,7 +9,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from agent.config import BrokerConfig
-from agent.config.broker import TlsConfig
+from agent.config.settings import TlsConfig
 from agent.errors import UserError
 from agent.mqtt.batching import FULL_MESSAGES
 from agent.mqtt.broker_state import NEVER_EXPIRES

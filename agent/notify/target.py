@@ -7,7 +7,7 @@ import warnings
 from typing import Literal, NamedTuple
 
 from agent.config import Config
-from agent.config.notify import NotifyConfig
+from agent.config.settings import NotifyConfig
 from agent.errors import UserError
 from agent.logs import one_line
 from agent.text import read_text

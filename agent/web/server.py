@@ -14,7 +14,7 @@ from typing import Any
 from cheroot import errors, wsgi
 from cheroot.server import HTTPConnection, HTTPRequest, SizeCheckWrapper
 
-from agent.config.http import HttpConfig
+from agent.config.settings import HttpConfig
 from agent.errors import UserError
 from agent.live.status import AgentStatus
 from agent.web.app import create_app

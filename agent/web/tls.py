@@ -6,7 +6,7 @@ import threading
 
 from cheroot.ssl.builtin import BuiltinSSLAdapter
 
-from agent.config.http import HttpTlsConfig
+from agent.config.settings import HttpTlsConfig
 from agent.errors import UserError
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from agent.cli.commands import check
-from agent.config.notify import NotifyConfig
+from agent.config.settings import NotifyConfig
 from agent.errors import UserError
 from agent.notify.target import Letter, Link, Target
 from tests.deploy.receivers import ClosedPort, MailServer, Webhook

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.config.http import HttpConfig
+from agent.config.settings import HttpConfig
 from agent.errors import UserError
 from agent.monitor.commands import Action
 from agent.web.login import login_routes, throttle

@@ -15,9 +15,7 @@ import click
 
 from agent.cli import demo_rigs, service
 from agent.config import Config, load_config
-from agent.config.broker import MQTT_PORT
-from agent.config.http import HTTP_PORT
-from agent.config.names import LOOPBACK
+from agent.config.settings import HTTP_PORT, LOOPBACK, MQTT_PORT
 from agent.daemon.process import Daemon
 from agent.errors import UserError
 from agent.logs import one_line

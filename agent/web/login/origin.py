@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from flask import Request
 
-from agent.config.http import HttpConfig, is_loopback
+from agent.config.settings import HttpConfig, is_loopback
 
 
 def foreign_reason(request: Request, http: HttpConfig) -> str | None:
