@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import io
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -11,12 +12,19 @@ from typing import Any, TextIO
 
 import click
 
-from agent.config import Config, default_config, load_config
+from agent.config import ChartConfig, Config, default_config, load_config
+from agent.config.loading import chart_from
 from agent.errors import UserError
+from agent.monitor.rules import BOUNDS
 from agent.period import Period, find_zone
 from agent.topics import is_topic
 
 Callback = Callable[..., Any]
+
+PATH = click.Path(path_type=Path)
+FILE = click.Path(path_type=Path, dir_okay=False)
+PORT = click.IntRange(1, 65535)
+SECONDS = click.FloatRange(0, min_open=True)
 
 
 def together(*options: Callback) -> Callback:
@@ -27,7 +35,7 @@ def together(*options: Callback) -> Callback:
 config_file = click.option(
     "--config",
     "config_path",
-    type=click.Path(path_type=Path),
+    type=PATH,
     envvar="WEIBULL_CONFIG",
     metavar="FILE",
     help="The configuration file.",
@@ -65,15 +73,58 @@ def _as_config(function: Callback) -> Callback:
     return wrapper
 
 
-state_options = together(config_file, shard, _as_config)
-broker_options = together(
-    config_file,
+broker_address = together(
     click.option(
         "--host", "broker_host", help="The broker's host, in place of the configuration's."
     ),
-    click.option("--port", "broker_port", type=click.IntRange(1, 65535), help="The broker's port."),
-    _as_config,
+    click.option("--port", "broker_port", type=PORT, help="The broker's port."),
 )
+state_options = together(config_file, shard, _as_config)
+broker_options = together(config_file, broker_address, _as_config)
+
+_SETTINGS: dict[str, Any] = {
+    "--method": click.Choice(["continuous", "paper"]),
+    "--variation": click.Choice(["learn", "none"]),
+    "--reliability": float,
+    "--subgroup-size": int,
+    "--training-subgroups": int,
+    "--carry-subgroups": int,
+    "--alpha": float,
+    "--run-out-at": float,
+}
+_LIMITS = ("spec-limit", *(bound.key for bound in BOUNDS.values()), "inspected-every")
+CHART_PARAMETERS = ("config_path", "chart", "prior", *(f[2:].replace("-", "_") for f in _SETTINGS))
+_chart_key = functools.partial(click.option, help="As in the file.")
+
+# `chosen_chart` takes the values of both groups. The second is only for real readings.
+chart_options = together(
+    config_file,
+    chart,
+    *(_chart_key(flag, type=kind) for flag, kind in _SETTINGS.items()),
+    _chart_key("--prior", type=float, nargs=3, metavar="X_R LOW HIGH"),
+)
+limit_options = together(
+    *(_chart_key(f"--{name}", type=float) for name in _LIMITS),
+    _chart_key("--unit"),
+    # `simulate` has its own --distribution: that of the readings which it draws.
+    _chart_key("--distribution", type=click.Choice(["auto", "weibull"])),
+)
+
+
+def chosen_chart(
+    config_path: Path | None, chart: str | None, **flags: Any
+) -> tuple[str, ChartConfig]:
+    """The name and settings of a chart that needs no broker. A flag overrides the file."""
+    name, settings = "default", {}
+    if config_path:
+        config = load_config(config_path, {})
+        name = config.chart_name(chart)
+        settings = config.charts[name].model_dump(exclude_unset=True)
+    elif chart:
+        raise UserError("--chart needs --config")
+    if prior := flags.get("prior"):
+        flags["prior"] = {"percentile": prior[0], "shape": prior[1:]}
+    return name, chart_from(settings | {k: v for k, v in flags.items() if v is not None})
 
 
 def chosen_period(
@@ -101,7 +152,9 @@ def spare(output: Path, *inputs: Path) -> None:
 
 @contextmanager
 def written(output: Path | None, encoding: str = "utf-8") -> Iterator[TextIO]:
-    """The file, or else standard output."""
+    """The file, or else standard output. Line ends are written as they are given."""
+    if not output and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(newline="")  # Or Windows would double each carriage return.
     try:
         file = output and output.open("w", encoding=encoding, errors="replace", newline="")
         with file or nullcontext(sys.stdout) as out:

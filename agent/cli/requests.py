@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from agent.cli.options import together
+from agent.cli.options import SECONDS, together
 from agent.config import Config
 from agent.errors import UserError
 from agent.logs import one_line
@@ -18,12 +18,7 @@ from agent.mqtt.blocking import BlockingClient
 
 request_options = together(
     click.option("--note", default="", help="Why, for the audit trail."),
-    click.option(
-        "--timeout",
-        type=click.FloatRange(0, min_open=True),
-        default=30.0,
-        help="Seconds to wait for the reply.",
-    ),
+    click.option("--timeout", type=SECONDS, default=30.0, help="Seconds to wait for the reply."),
 )
 
 

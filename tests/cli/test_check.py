@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agent.cli import main
-from agent.cli.discovery.starter import describe
-from agent.cli.discovery.survey import Survey
+from agent.cli.discovery.survey import Survey, describe
 from agent.config import Config
 from agent.config.document import Document
 from agent.intake.router import Router

@@ -8,7 +8,7 @@ from agent.store import copies
 
 
 @click.command("backup")
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=options.PATH)
 @options.state_options
 def command(file: Path, config: Config) -> None:
     """Copy the state and history to a new FILE, also while the daemon runs."""

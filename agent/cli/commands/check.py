@@ -10,8 +10,7 @@ import click
 
 from agent.cli import options, service
 from agent.cli.discovery.dry_run import open_dry_run, say
-from agent.cli.discovery.starter import describe
-from agent.cli.discovery.survey import Survey
+from agent.cli.discovery.survey import Survey, describe
 from agent.config import Config
 from agent.errors import UserError
 from agent.intake import sparkplug
@@ -42,25 +41,22 @@ LISTEN_SECONDS = 30.0
 )
 @click.option(
     "--seconds",
-    type=click.FloatRange(0, min_open=True),
+    type=options.SECONDS,
     help=f"How long to listen; Ctrl-C ends it sooner.  [default: {LISTEN_SECONDS:g}]",
 )
 @click.option("--messages", type=click.IntRange(1), help="Stop listening after this many.")
-@click.option("--host", help="The broker's host, in place of the configuration's.")
-@click.option("--port", type=click.IntRange(1, 65535), help="The broker's port.")
+@options.broker_address
 @click.option("--notify", is_flag=True, help="Send a test to each target under notify.")
 def command(
     config_path: Path | None,
-    shard: str | None,
     topics: tuple[str, ...],
     payloads: tuple[str, ...],
     files: tuple[BinaryIO, ...],
     listen: str | None,
     seconds: float | None,
     messages: int | None,
-    host: str | None,
-    port: int | None,
     notify: bool,
+    **overrides: object,
 ) -> None:
     """Validate a configuration, try messages against it, or find the settings for a gateway.
 
@@ -79,7 +75,7 @@ def command(
     if config_path is None and listen is None and not topics:
         raise UserError("give the file to check with --config FILE, or listen with --listen '#'")
     given = _given_messages(topics, payloads, files)
-    config = options.read_config(config_path, shard=shard, broker_host=host, broker_port=port)
+    config = options.read_config(config_path, **overrides)
     router = service.check(config)
     for warning in (*config.warnings, *config.http.warnings):
         say(f"warning: {warning}")
@@ -145,20 +141,17 @@ def _try_in_turn(config: Config, messages: list[Message]) -> bool:
     with open_dry_run(config) as dry_run:
         for number, message in enumerate(messages, 1):
             dry_run.take(message, f"message {number}: " if len(messages) > 1 else "")
-        dry_run.finish()
-        return dry_run.readings > 0
+    return dry_run.readings > 0
 
 
 def _try_live(config: Config, messages: Iterator[Message], wanted: Pattern) -> bool:
     """Show what each message becomes, and then survey the topics that gave no reading."""
     survey, understood = Survey(), set()
-    with open_dry_run(config) as dry_run:
-        with suppress(KeyboardInterrupt):
-            for message in messages:
-                if dry_run.reads(message.topic) and dry_run.take(message, f"{message.topic}: "):
-                    understood.add(message.topic)
-                survey.add(message)
-        dry_run.finish()
+    with open_dry_run(config) as dry_run, suppress(KeyboardInterrupt):
+        for message in messages:
+            if dry_run.reads(message.topic) and dry_run.take(message, f"{message.topic}: "):
+                understood.add(message.topic)
+            survey.add(message)
     if not survey.topics:
         return _heard_nothing(wanted)
     survey.topics = {name: t for name, t in survey.topics.items() if name not in understood}

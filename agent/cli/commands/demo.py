@@ -1,4 +1,7 @@
+import csv
+import itertools
 import json
+import random
 import shlex
 import shutil
 import socket
@@ -8,12 +11,14 @@ import tempfile
 import textwrap
 import threading
 import time
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 
 import click
 
-from agent.cli import demo_rigs, service
+from agent.cli import service
+from agent.cli.options import PORT, SECONDS
 from agent.config import Config, load_config
 from agent.config.settings import HTTP_PORT, LOOPBACK, MQTT_PORT
 from agent.daemon.process import Daemon
@@ -25,19 +30,26 @@ from agent.web.login.users import set_password
 TICK_SECONDS = 0.2
 USER, PASSWORD = "demo", "weibull-demo"  # No secret: only this computer can reach the demo.
 
+HEALTHY, WORN = (450.0, 12.0), (385.0, 7.0)  # Weibull scale in MPa, and shape, within a lot.
+LOT_SPREAD = 0.035  # The standard deviation of a lot's ln scale: a tenth of the variance.
+PRESSES = ("press-1", "press-2", "press-3")
+WEARING, NAMES = PRESSES[-1], (*PRESSES, "table-1")
+
+# In ticks; each tick a press breaks one specimen.
+HEAD_START, LOT_SIZES = 400, (8, 16)
+WEARS_AT, REPAIRED_AT, CYCLE = 30, 230, 600
+
+_OPENING = "The paper's Table 1 goes in: 10 healthy subgroups of fibres, then 10 weak ones."
+_REMARKS = {
+    WEARS_AT: f"The tooling of {WEARING} is wearing out. Nobody has told the agent.",
+    REPAIRED_AT: f"{WEARING} has been repaired.",
+}
+
 
 @click.command("demo")
-@click.option(
-    "--port",
-    type=click.IntRange(1, 65535),
-    help="The broker's port.  [default: 1883, or a free one]",
-)
-@click.option(
-    "--http-port",
-    type=click.IntRange(1, 65535),
-    help="The page's port.  [default: 9876, or a free one]",
-)
-@click.option("--seconds", type=click.FloatRange(0, min_open=True), help="Stop after this long.")
+@click.option("--port", type=PORT, help="The broker's port.  [default: 1883, or a free one]")
+@click.option("--http-port", type=PORT, help="The page's port.  [default: 9876, or a free one]")
+@click.option("--seconds", type=SECONDS, help="Stop after this long.")
 def command(port: int | None, http_port: int | None, seconds: float | None) -> None:
     """Run the daemon, an embedded broker and simulated rigs, with nothing to set up."""
     with tempfile.TemporaryDirectory(prefix="weibull-demo-") as folder:
@@ -78,7 +90,7 @@ def _run_rigs(daemon: Daemon, file: Path, seconds: float | None) -> None:
         with BlockingClient(agent_status.config.broker) as client:
             client.subscribe(agent_status.config.topic("alarm", "#"))
             client.subscribe(agent_status.config.topic("rejected", "#"))
-            for remark in demo_rigs.ticks(client):
+            for remark in _ticks(client):
                 if remark:
                     _print_line("...", remark)
                 client.sleep(TICK_SECONDS)
@@ -94,6 +106,28 @@ def _run_rigs(daemon: Daemon, file: Path, seconds: float | None) -> None:
         pass  # The terminal was closed.
     finally:
         daemon.stop()
+
+
+def _ticks(client: BlockingClient) -> Iterator[str]:
+    """Publish a tick's readings at each step, and yield any remark for a spectator."""
+    table = resources.files("agent").joinpath("data/carbon_fibre.csv").read_text("utf-8")
+    for row in csv.DictReader(table.splitlines()):
+        client.publish("rigs/table-1/fibre", row["value"])
+    lots = {press: _lots() for press in PRESSES}
+    for tick in itertools.count():
+        for press in PRESSES:
+            worn = press == WEARING and WEARS_AT <= tick % CYCLE < REPAIRED_AT
+            for lot, factor in itertools.islice(lots[press], 1 if tick else HEAD_START):
+                value = round(factor * random.weibullvariate(*(WORN if worn else HEALTHY)), 1)
+                client.publish(f"rigs/{press}/value", json.dumps({"value": value, "lot": lot}))
+        yield _REMARKS.get(tick % CYCLE, "") if tick else _OPENING
+
+
+def _lots() -> Iterator[tuple[str, float]]:
+    """For each specimen, its lot and that lot's factor on the strength."""
+    for number in itertools.count(100):
+        lot = f"L{number}", random.lognormvariate(0, LOT_SPREAD)
+        yield from itertools.repeat(lot, random.randint(*LOT_SIZES))
 
 
 def _welcome(config: Config, file: Path) -> None:
@@ -139,7 +173,7 @@ def _print_message(payload: bytes) -> None:
 def _print_own_readings(daemon: Daemon, printed: dict[str, int]) -> None:
     for status in daemon.agent_status.streams():
         name = f"{status.chart}/{status.stream}"
-        if status.stream not in demo_rigs.NAMES and status.readings != printed.get(name, 0):
+        if status.stream not in NAMES and status.readings != printed.get(name, 0):
             printed[name] = status.readings
             chart = daemon.agent_status.config.charts[status.chart]
             goal = f" of the {chart.training_readings} that train its chart" * status.training

@@ -1,6 +1,4 @@
-import io
 import shutil
-import sys
 from pathlib import Path
 
 import click
@@ -16,7 +14,7 @@ from agent.store.export import TABLES, exported
 @click.argument("table", type=click.Choice(list(TABLES)), default="readings")
 @click.argument("target", metavar="[CHART[/STREAM]]", required=False)
 @options.period
-@click.option("--output", "-o", type=click.Path(path_type=Path), help="Write to this file.")
+@click.option("--output", "-o", type=options.PATH, help="Write to this file.")
 @options.state_options
 def command(table: str, output: Path | None, config: Config, **chosen: str | None) -> None:
     """Write stored history as CSV, also while the daemon runs.
@@ -28,8 +26,6 @@ def command(table: str, output: Path | None, config: Config, **chosen: str | Non
     (names, period, _), database = options.chosen_period(config, **chosen), config.database
     if output:
         options.spare(output, database, *files.companions(database))
-    elif isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(newline="")  # Or Windows would double each carriage return.
     # Without the byte-order mark, Excel reads the file in a legacy code page.
     file = options.written(output, "utf-8-sig")
     with exported(database, table, names, period) as export, file as out:

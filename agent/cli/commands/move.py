@@ -12,7 +12,7 @@ from agent.store import copies
 @click.command("move")
 @click.argument("way", type=click.Choice(["out", "in"]))
 @click.argument("target", metavar="CHART/STREAM")
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=options.PATH)
 @options.state_options
 def command(way: str, target: str, file: Path, config: Config) -> None:
     """Move a stream, with its history, out of a stopped agent to FILE, or in from it."""

@@ -4,7 +4,6 @@ from pathlib import Path
 import click
 
 from agent.cli import options
-from agent.cli.chart_options import chosen_chart
 from agent.cli.table_options import TableSource, table_options
 from agent.errors import UserError
 from agent.files.tables import Entry
@@ -27,7 +26,7 @@ def command(
     Use it to find the options for a machine's files: with none, it lists what a file offers.
     It reads on past a file that it cannot read, and then exits 2.
     """
-    _, settings = chosen_chart(config_path, chart, unit=unit)
+    _, settings = options.chosen_chart(config_path, chart, unit=unit)
     errors: list[UserError] = []
 
     def report(error: UserError) -> None:

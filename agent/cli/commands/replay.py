@@ -1,46 +1,54 @@
-from collections import defaultdict
+"""`replay`: chart files. No form of its output keeps more than a bounded part of the points."""
+
+import json
+import math
+import sys
+from collections import defaultdict, deque
+from collections.abc import Callable
 from itertools import islice
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import click
 
 from agent.cli import options
-from agent.cli.chart_options import chart_options, chosen_chart, reading_options
-from agent.cli.replay_output import Tail, writer
 from agent.cli.table_options import TableSource, table_options
 from agent.config import ChartConfig
 from agent.errors import UserError
 from agent.files.tables.ordering import in_chart_order
 from agent.logs import one_line
+from agent.monitor.amounts import amount
 from agent.monitor.journal import Specimen, Unmeasured
-from agent.monitor.stream import NO_TIME, Stream, follow
-from agent.store.records import StoredReading
+from agent.monitor.rules import names
+from agent.monitor.stream import NO_TIME, Progress, Stream, follow
+from agent.store.history import SHOWN_EVENTS, SHOWN_POINTS, SHOWN_READINGS, Recent
+from agent.store.records import StoredPoint, StoredReading
+from agent.store.spreadsheet import POINT_COLUMNS, point_cells, row_writer
 
 READINGS_AT_ONCE = 5000
 SUMMARY_LINES = 20
 
+Writer = Callable[[Progress], None]
+
+_TABLED = attrgetter(*(f + line for f in ("percentile", "shape") for line in ("", "_lcl", "_ucl")))
+
 
 @click.command("replay")
 @table_options
-@chart_options
-@reading_options
+@options.chart_options
+@options.limit_options
 @click.option("--format", "style", type=click.Choice(["table", "json", "csv"]), default="table")
-@click.option(
-    "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
-    metavar="OUT.html",
-    help="Also write the charts.",
-)
+@click.option("--plot", type=options.FILE, metavar="OUT.html", help="Also write the charts.")
 def command(table: TableSource, style: str, plot: Path | None, **settings: Any) -> None:
     """Run the daemon's chart over files or folders of results.
 
     It exits 0 whether or not the chart alarms. PATH may be - for standard input.
     """
-    name, chart = chosen_chart(**settings)
+    name, chart = options.chosen_chart(**settings)
     if "subgroup_size" not in chart.model_fields_set and (width := table.width(chart)):
         settings["subgroup_size"] = width
-        name, chart = chosen_chart(**settings)
+        name, chart = options.chosen_chart(**settings)
     if plot:
         options.spare(plot, *table.paths)
         if not plot.parent.is_dir():
@@ -50,7 +58,7 @@ def command(table: TableSource, style: str, plot: Path | None, **settings: Any) 
     streams, tails, write = dict[str, Stream](), defaultdict[str, Tail](Tail), None
     while chunk := list(islice(entries, READINGS_AT_ONCE)):
         # Only now, so that a file which cannot be read prints no header.
-        write = write or writer(style, chart, by)
+        write = write or _writer(style, chart, by)
         for entry in chunk:
             if (stream := streams.get(entry.stream)) is None:
                 stream = streams[entry.stream] = Stream.start(name, entry.stream, chart, NO_TIME)
@@ -75,6 +83,75 @@ def command(table: TableSource, style: str, plot: Path | None, **settings: Any) 
         page = render_report([tails[s.name].recent(s, chart) for s in streams.values()], table.name)
         with options.written(plot) as out:
             out.write(page)
+
+
+def _writer(style: str, chart: ChartConfig, by: str | None) -> Writer:
+    """Print the header. Only the table has the events among its points."""
+    if style == "table":
+        return _table_writer(chart, by)
+    row = row_writer(sys.stdout, ["chart", "stream", *POINT_COLUMNS]) if style == "csv" else None
+
+    def write(progress: Progress) -> None:
+        stream, subgroup, events = progress
+        if subgroup and row:
+            row([stream.chart, stream.name, *point_cells(stream.plotted)])
+        elif subgroup:
+            print(json.dumps(stream.status().as_message()))
+        for event in events:
+            text = f"{event.stream}, subgroup {event.subgroup}: {event.title}: {event.message}"
+            print(one_line(text), file=sys.stderr)
+
+    return write
+
+
+def _table_writer(chart: ChartConfig, by: str | None) -> Writer:
+    columns = ["x_R", "lower", "upper", "shape", "lower", "upper"]
+    if judged := any(keys.spec_limit for keys in (chart, *chart.overrides.values())):
+        columns.append("P(spec)")
+
+    def line(stream: str, subgroup: object, phase: str, figures: list[str], alarms: str) -> None:
+        start = f"{one_line(stream):<12} " if by else ""
+        middle = "".join(f" {figure:>9}" for figure in figures)
+        print(f"{start}{subgroup:>8}  {phase:<10}{middle}  {alarms}".rstrip())
+
+    def write(progress: Progress) -> None:
+        stream, subgroup, events = progress
+        if subgroup:
+            number, point, capability, rules = stream.plotted
+            values = [*_TABLED(point), *[capability.spec_probability] * judged]
+            figures = ["-" if math.isnan(value) else amount(value) for value in values]
+            phase = "training" if point.training else "monitoring"
+            line(stream.name, number, phase, figures, " ".join(names(rules)))
+        # One specimen's alarm stands under no point of its own stream.
+        whose = f"{one_line(stream.name)}: " if by and not subgroup else ""
+        for event in events:
+            print(f"    {whose}{event.title}: {one_line(event.message)}")
+
+    line(by or "", "subgroup", "phase", columns, "alarms")
+    return write
+
+
+class Tail:
+    """The end of one stream, for --plot."""
+
+    def __init__(self) -> None:
+        self.points = deque[StoredPoint](maxlen=SHOWN_POINTS)
+        self.readings = deque[StoredReading](maxlen=SHOWN_READINGS)
+        self.unmeasured = deque[Specimen](maxlen=SHOWN_READINGS)
+        self.events = deque[dict[str, Any]](maxlen=SHOWN_EVENTS)
+
+    def add(self, progress: Progress) -> None:
+        stream, subgroup, events = progress
+        if subgroup:
+            numbers = tuple(specimen.number for specimen in subgroup)
+            self.points.append(StoredPoint(0.0, stream.plotted, numbers, subgroup[-1].time))
+        self.events.extend(event.as_message() for event in events)
+
+    def recent(self, stream: Stream, chart: ChartConfig) -> Recent:
+        kept = [*self.points], [*self.readings], [*self.events]
+        return Recent(
+            chart.for_stream(stream.name), stream.status(), *kept, [], [], self.unmeasured
+        )
 
 
 def _summarise(streams: list[Stream], chart: ChartConfig) -> None:

@@ -13,13 +13,7 @@ from agent.web.record import Scope, render_record
 @click.argument("target", metavar="CHART[/STREAM]", required=False)
 @options.period
 @click.option("--lot", help="Only this lot. Without CHART, on every chart that tested it.")
-@click.option(
-    "--output",
-    "-o",
-    type=click.Path(path_type=Path, dir_okay=False),
-    required=True,
-    help="The HTML file to write.",
-)
+@click.option("--output", "-o", type=options.FILE, required=True, help="The HTML file to write.")
 @options.state_options
 def command(lot: str | None, output: Path, config: Config, **chosen: str | None) -> None:
     """Write the record of a period or a lot, as one HTML file that prints on A4.

@@ -9,7 +9,7 @@ from agent.store import restoring
 
 
 @click.command("restore")
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=options.PATH)
 @options.state_options
 def command(file: Path, config: Config) -> None:
     """Put the backup FILE in place, while the daemon is stopped.

@@ -1,10 +1,11 @@
 """`simulate`: the false-alarm rate and the detection delay of a chart's settings."""
 
+import json
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, fields, replace
+from functools import partial
 from importlib.resources import files
 from typing import Any, get_args
 
@@ -13,15 +14,16 @@ import numpy as np
 from click.core import ParameterSource
 from tqdm import tqdm
 
-from agent.cli.chart_options import OPTION_NAMES, chart_options, chosen_chart
-from agent.cli.simulate_report import Report, as_json, describe, describe_paper
+from agent.cli.options import CHART_PARAMETERS, chart_options, chosen_chart
 from agent.errors import UserError
 from agent.stats.design import Design
 from agent.stats.methods import method_for
 from agent.stats.powersums import MAX_SHAPE, MIN_SHAPE
 from agent.stats.studies import published
+from agent.stats.studies.published import FIBRE
 from agent.stats.studies.runlength import (
     ALL_RULES,
+    EARLY,
     PERCENTILE_RULES,
     SHAPE_RULES,
     Distribution,
@@ -30,16 +32,10 @@ from agent.stats.studies.runlength import (
     Progress,
 )
 
+Report = dict[str, Any]
+
 _RULES = {"all": ALL_RULES, "percentile": PERCENTILE_RULES, "shape": SHAPE_RULES}
-_PLANT = (
-    "between",
-    "lot_size",
-    "uneven_lots",
-    "named_lots",
-    "wander",
-    "weak_share",
-    "weak_strength",
-)
+_PLANT = [field.name for field in fields(Process) if field.kw_only]
 _WITH_PAPER = {"paper", "charts", "cut_off", "seed", "output", "quiet"}
 _MAX_CHARTS, _MAX_LOT = 100_000, 1_000_000
 # The default cut-off, in units of 1/alpha: one honest run in 20,000 is longer.
@@ -47,37 +43,27 @@ _CUT_OFF_RUNS = 10
 _LOG_REFRESH_SECONDS = 10
 
 
-class _Positive(click.ParamType[float]):
-    name = "number"
-
-    def __init__(self, least: float = 0, most: float = math.inf) -> None:
-        self._least, self._most = least, most
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        number: float = click.FLOAT.convert(value, param, ctx)
-        if not 0 < number < math.inf:
-            self.fail(f"{value} is not a positive number", param, ctx)
-        if not self._least <= number <= self._most:
-            self.fail(f"{value} is not from {self._least:g} to {self._most:g}", param, ctx)
-        return number
+def _positive(text: str) -> float:
+    if not 0 < click.FLOAT(text) < math.inf:
+        raise ValueError(f"{text} is not a positive number")
+    return float(text)
 
 
-class _Share(_Positive):
-    name = "share"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        number: float = click.FLOAT.convert(value, param, ctx)
-        if not 0 < number < 1:
-            self.fail(f"{value} is not between 0 and 1; write 30% as 0.3", param, ctx)
-        return number
+def _shape(text: str) -> float:
+    if not MIN_SHAPE <= _positive(text) <= MAX_SHAPE:
+        raise ValueError(f"{text} is not from {MIN_SHAPE:g} to {MAX_SHAPE:g}")
+    return float(text)
 
 
-_SHARE = _Share()
-_POSITIVE, _SHAPE = _Positive(), _Positive(MIN_SHAPE, MAX_SHAPE)
+def _share(text: str) -> float:
+    if not 0 < click.FLOAT(text) < 1:
+        raise ValueError(f"{text} is not between 0 and 1; write 30% as 0.3")
+    return float(text)
+
+
+_scale_option = partial(click.option, type=_positive, metavar="NUMBER")
+_shape_option = partial(click.option, type=_shape, metavar="NUMBER")
+_share_option = partial(click.option, type=_share, metavar="SHARE")
 
 
 @click.command(context_settings={"show_default": True})
@@ -89,26 +75,23 @@ _POSITIVE, _SHAPE = _Positive(), _Positive(MIN_SHAPE, MAX_SHAPE)
     default="weibull",
     help="For normal and lognormal, the scale is the median and 1/shape the relative spread.",
 )
-@click.option("--shape", type=_SHAPE, help="The healthy shape: else the prior's, or 4.8.")
-@click.option("--scale", type=_POSITIVE, help="The healthy scale: else the prior's, or 3.2.")
-@click.option(
-    "--between",
-    type=_SHARE,
-    help="The share of the variance of ln x that lies between lots, or in a wander.",
+@_shape_option("--shape", help="The healthy shape: else the prior's, or 4.8.")
+@_scale_option("--scale", help="The healthy scale: else the prior's, or 3.2.")
+@_share_option(
+    "--between", help="The share of the variance of ln x that lies between lots, or in a wander."
 )
 @click.option("--lot-size", type=click.IntRange(1, _MAX_LOT), help="Readings in a lot.")
 @click.option("--uneven-lots", is_flag=True, help="Lots of random size, --lot-size on average.")
 @click.option("--named-lots", is_flag=True, help="Tell the chart each reading's lot.")
-@click.option(
+@_share_option(
     "--wander",
-    type=_SHARE,
     help="Let the level drift to and fro, with this correlation from reading to reading.",
 )
-@click.option("--weak-share", type=_SHARE, help="The share of parts in a weak population.")
-@click.option("--weak-strength", type=_SHARE, help="Its strength over the others': else 0.5.")
-@click.option("--shifted-weak-share", type=_SHARE, help="That share after the shift.")
-@click.option("--shifted-shape", type=_SHAPE, help="The shape after the shift.")
-@click.option("--shifted-scale", type=_POSITIVE, help="The scale after the shift.")
+@_share_option("--weak-share", help="The share of parts in a weak population.")
+@_share_option("--weak-strength", help="Its strength over the others': else 0.5.")
+@_share_option("--shifted-weak-share", help="That share after the shift.")
+@_shape_option("--shifted-shape", help="The shape after the shift.")
+@_scale_option("--shifted-scale", help="The scale after the shift.")
 @click.option(
     "--healthy-subgroups",
     type=click.IntRange(min=0),
@@ -136,17 +119,19 @@ def command(paper: bool, output: str, quiet: bool, **options: Any) -> None:
 
     With no shift, the result is the run length to a false alarm. A flag overrides --config.
     """
-    with _progress(quiet) as progress:
-        report = _redo_paper(options, progress) if paper else _simulate(options, progress)
+    pace: Report = {} if sys.stderr.isatty() else {"mininterval": _LOG_REFRESH_SECONDS}
+    progress: Progress = partial(tqdm, leave=False, disable=quiet, **pace)
+    report = _redo_paper(options, progress) if paper else _simulate(options, progress)
     if output == "json":
-        click.echo(as_json(report))
+        # JSON has no NaN or infinity; null stands for both.
+        report = json.loads(json.dumps(report), parse_constant=lambda _: None)
+        click.echo(json.dumps(report, indent=2))
     else:
-        click.echo("\n".join(describe_paper(report) if paper else describe(report)))
+        click.echo("\n".join(_describe_paper(report) if paper else _describe(report)))
 
 
 def _simulate(options: Report, progress: Progress) -> Report:
     design, healthy = _settings(options)
-    method = method_for(design)
     shifted = replace(
         healthy,
         shape=options["shifted_shape"] or healthy.shape,
@@ -155,15 +140,12 @@ def _simulate(options: Report, progress: Progress) -> Report:
     )
     rules, age = _RULES[options["rules"]], options["healthy_subgroups"]
     cut_off = options["cut_off"] or math.ceil(_CUT_OFF_RUNS / design.alpha)
-    fleet = Fleet(method, healthy, options["charts"], options["seed"], progress)
-    false_alarms = fleet.age(age, rules)
-    lengths = fleet.run_lengths(
-        shifted, cut_off, rules, options["mid_subgroup"] and shifted != healthy
-    )
+    fleet = Fleet(method_for(design), healthy, options["charts"], options["seed"], progress)
+    false_alarms = fleet.age(age, rules) if age else 0  # No bar for a stage with no work.
+    anywhere = options["mid_subgroup"] and shifted != healthy
+    lengths = fleet.run_lengths(shifted, cut_off, rules, anywhere)
     return {
-        "design": asdict(design),
-        "healthy": _described(healthy),
-        "shifted": _described(shifted) if shifted != healthy else None,
+        **_described(design, healthy, shifted),
         "rules": options["rules"],
         "seed": options["seed"],
         "cut_off": cut_off,
@@ -176,15 +158,13 @@ def _simulate(options: Report, progress: Progress) -> Report:
 
 def _settings(options: Report) -> tuple[Design, Process]:
     """The chart and its healthy process."""
-    _, chart = chosen_chart(**{name: options[name] for name in OPTION_NAMES})
+    _, chart = chosen_chart(**{name: options[name] for name in CHART_PARAMETERS})
     design, run_out_at = chart.design, chart.run_out_at
     if options["prior"] and options["true_prior"]:
         raise UserError("give --prior or --true-prior, not both")
     if run_out_at and not (design.prior or options["scale"]):
         raise UserError(f"with run-outs at {run_out_at:g}, give the process's --scale and --shape")
-    usual = (
-        Process.anticipated(design.prior, design.reliability) if design.prior else published.FIBRE
-    )
+    usual = Process.anticipated(design.prior, design.reliability) if design.prior else FIBRE
     shape, scale = options["shape"] or usual.shape, options["scale"] or usual.scale
     healthy = Process(shape, scale, options["distribution"], run_out_at, **_plant(options))
     if options["true_prior"]:
@@ -210,14 +190,14 @@ def _plant(options: Report) -> Report:
     return {name: options[name] for name in _PLANT if options[name]}
 
 
-def _described(process: Process) -> Report:
-    """A process's settings, without those for lots or weak parts that it does not have."""
-    settings = {
-        name: value for name, value in asdict(process).items() if value or name not in _PLANT
-    }
-    if not process.weak_share:
-        del settings["weak_strength"]
-    return settings
+def _described(design: Design, healthy: Process, shifted: Process) -> Report:
+    def settings(process: Process) -> Report:
+        """Without those for lots or weak parts that it does not have."""
+        found = asdict(process if process.weak_share else replace(process, weak_strength=0))
+        return {name: value for name, value in found.items() if value or name not in _PLANT}
+
+    after = settings(shifted) if shifted != healthy else None
+    return {"design": asdict(design), "healthy": settings(healthy), "shifted": after}
 
 
 def _redo_paper(options: Report, progress: Progress) -> Report:
@@ -239,9 +219,7 @@ def _redo_paper(options: Report, progress: Progress) -> Report:
             {
                 "table": case.table,
                 "rules": "shape" if case.rules == SHAPE_RULES else "percentile",
-                "design": asdict(case.design),
-                "healthy": _described(case.healthy),
-                "shifted": _described(case.shifted) if case.shifted != case.healthy else None,
+                **_described(case.design, case.healthy, case.shifted),
                 "published_mean": case.published[0],
                 "published_spread": case.published[1],
                 **lengths._asdict(),
@@ -251,21 +229,90 @@ def _redo_paper(options: Report, progress: Progress) -> Report:
     }
 
 
-@contextmanager
-def _progress(quiet: bool) -> Iterator[Progress]:
-    """One bar on standard error, which starts again for each stage."""
-    pace: Report = {} if sys.stderr.isatty() else {"mininterval": _LOG_REFRESH_SECONDS}
-    bars: dict[str, tqdm[Any]] = {}
+def _describe(report: Report) -> Iterator[str]:
+    def words(settings: Report) -> str:
+        return ", ".join(
+            f"{key} {words(value) if isinstance(value, dict) else _figure(value)}"
+            for key, value in settings.items()
+            if value is not None
+        )
 
-    def show(stage: str, done: int, total: int) -> None:
-        if stage not in bars:
-            for bar in bars.values():
-                bar.close()
-            bars[stage] = tqdm(desc=stage, total=total, leave=False, disable=quiet, **pace)
-        bars[stage].update(done - bars[stage].n)
+    charts, age = report["charts"] + report["charts_left_out"], report["healthy_subgroups"]
+    rows = [("Chart", words(report["design"])), ("Healthy", words(report["healthy"]))]
+    if age:
+        alarms = f"{report['false_alarms']} false alarms on {charts} charts"
+        rows.append(("Healthy time", f"{age} subgroups, with {alarms}"))
+        rows.append(("Left out", f"{report['charts_left_out']} charts, then in a false alarm"))
+    if report["shifted"]:
+        rows.append(("Shifted", words(report["shifted"])))
+    yield from _table(rows)
 
-    try:
-        yield show
-    finally:
-        for bar in bars.values():
-            bar.close()
+    event = "detection" if report["shifted"] else "a false alarm"
+    yield f"\nSubgroups until {event} ({report['charts']} charts, seed {report['seed']})"
+    at_least = "at least " if report["share_cut_off"] > 0 else ""
+    yield from _table(
+        [
+            ("Mean", at_least + _figure(report["mean"])),
+            ("Standard error", _figure(report["standard_error"], 2)),
+            ("Spread", _figure(report["spread"])),
+            ("Median", at_least * (report["share_cut_off"] >= 0.5) + _figure(report["median"])),
+            (f"Within {EARLY}", _percent(report["share_within_50"])),
+            (f"Cut off at {report['cut_off']}", _percent(report["share_cut_off"])),
+        ]
+    )
+
+
+def _describe_paper(report: Report) -> Iterator[str]:
+    def process(settings: Report | None) -> str:
+        return f"{settings['shape']:g}, {settings['scale']:g}" if settings else "no shift"
+
+    def with_spread(mean: float, spread: float) -> str:
+        return f"{mean:.1f}" + ("" if math.isnan(spread) else f" ({spread:.1f})")
+
+    yield "The x_R chart on Table 1: its limits, and the subgroup after the shift that signals"
+    rows: list[Sequence[object]] = [("Figure", "Case", "Published", "Found")]
+    for row in report["figures"]:
+        signal = f"at {row['signal']:g}" if math.isfinite(row["signal"]) else "no signal"
+        found = f"{row['lcl']:.3f} to {row['ucl']:.3f}, {signal}"
+        rows.append((row["figure"], row["case"], row["published"], found))
+    yield from _table(rows)
+
+    yield f"\nMean run length (spread), cut off at {report['cut_off']}; a process is shape, scale"
+    heads = "Table|Chart|m × n|Healthy|Shifted|Published|Found|Std error|Median|Cut off|Charts"
+    yield from _table(
+        [heads.split("|")]
+        + [
+            (
+                row["table"],
+                row["rules"],
+                "{training_subgroups} × {subgroup_size}".format_map(row["design"]),
+                process(row["healthy"]),
+                process(row["shifted"]),
+                with_spread(row["published_mean"], row["published_spread"]),
+                with_spread(row["mean"], row["spread"]),
+                f"{row['standard_error']:.2f}",
+                _figure(row["median"]),
+                _percent(row["share_cut_off"]),
+                row["charts"],
+            )
+            for row in report["tables"]
+        ]
+    )
+
+
+def _figure(value: object, digits: int = 4) -> str:
+    if isinstance(value, tuple):
+        return " to ".join(map(_figure, value))
+    if not isinstance(value, float):
+        return str(value)
+    return "unknown" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):g}"
+
+
+def _percent(share: float) -> str:
+    return "unknown" if math.isnan(share) else f"{share:.1%}"
+
+
+def _table(rows: Sequence[Sequence[object]]) -> Iterator[str]:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(str(c).ljust(width) for c, width in zip(row, widths, strict=True)).rstrip()

@@ -1,4 +1,3 @@
-import functools
 import sys
 from pathlib import Path
 
@@ -8,27 +7,14 @@ from agent.cli import options
 from agent.errors import UserError
 from agent.web.login import users
 
-
-def _users_file(function: options.Callback) -> options.Callback:
-    """Add --file and --config, and pass the users file as `path`."""
-
-    @click.option(
+_file_options = options.together(
+    click.option(
         "--file",
-        type=click.Path(path_type=Path, dir_okay=False),
+        type=options.FILE,
         help="The users file, in place of the configuration's http.users_file.",
-    )
-    @options.config_file
-    @functools.wraps(function)
-    def wrapper(file: Path | None, config_path: Path | None, **rest: str) -> object:
-        if path := file or options.read_config(config_path).http.users_file:
-            return function(path, **rest)
-        if config_path:
-            raise UserError(
-                f"{config_path} has no http.users_file; add `http: {{users_file: users}}`"
-            )
-        raise UserError("say which users file to use, with --config or --file")
-
-    return wrapper
+    ),
+    options.config_file,
+)
 
 
 @click.group("user")
@@ -38,12 +24,13 @@ def command() -> None:
 
 @command.command("add")
 @click.argument("name")
-@_users_file
-def add(path: Path, name: str) -> None:
+@_file_options
+def add(name: str, **where: Path | None) -> None:
     """Add a user, or give a user a new password.
 
     It asks for the password. In a script, pipe the password to its standard input.
     """
+    path = _users_file(**where)
     users.check_name(name)
     if users.set_password(path, name, _ask_password(name)):
         click.echo(f"Added {name} to {path}.")
@@ -53,19 +40,27 @@ def add(path: Path, name: str) -> None:
 
 @command.command("remove")
 @click.argument("name")
-@_users_file
-def remove(path: Path, name: str) -> None:
+@_file_options
+def remove(name: str, **where: Path | None) -> None:
     """Remove a user, and end their logins."""
-    users.remove_user(path, name)
+    users.remove_user(path := _users_file(**where), name)
     click.echo(f"Removed {name} from {path}.")
 
 
 @command.command("list")
-@_users_file
-def list_names(path: Path) -> None:
+@_file_options
+def list_names(**where: Path | None) -> None:
     """Print the users' names."""
-    for name in users.read_users(path):
+    for name in users.read_users(_users_file(**where)):
         click.echo(name)
+
+
+def _users_file(file: Path | None, config_path: Path | None) -> Path:
+    if path := file or options.read_config(config_path).http.users_file:
+        return path
+    if config_path:
+        raise UserError(f"{config_path} has no http.users_file; add `http: {{users_file: users}}`")
+    raise UserError("say which users file to use, with --config or --file")
 
 
 def _ask_password(name: str) -> str:

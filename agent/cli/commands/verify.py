@@ -13,7 +13,7 @@ from agent.store.streams import ANY_SETTINGS
 
 
 @click.command("verify")
-@click.argument("file", type=click.Path(path_type=Path), required=False)
+@click.argument("file", type=options.PATH, required=False)
 @click.option("--repair", is_flag=True, help="Save all that can be read. Stop the daemon first.")
 @options.state_options
 def command(file: Path | None, repair: bool, config: Config) -> None:

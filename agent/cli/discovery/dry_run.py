@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import click
 
-from agent.cli.discovery.tags import TagListWarning
-from agent.config import Config
+from agent.cli.discovery import fields
+from agent.config import ChartConfig, Config
 from agent.daemon.processor import MessageProcessor
+from agent.intake.numbers import Refused, quote
+from agent.intake.payloads.pointers import is_index, join, split
 from agent.live.changes import Changes
 from agent.logs import one_line
 from agent.monitor.stream import Moment
@@ -20,6 +23,7 @@ from agent.readings import Reading
 from agent.store.writer import Store
 
 LONGER_THAN_ANY_WAIT = 86_400.0
+MAX_NAMES_KEPT = 100
 
 
 @contextmanager
@@ -28,7 +32,8 @@ def open_dry_run(config: Config) -> Iterator["DryRun"]:
         TemporaryDirectory(prefix="weibull-check-") as folder,
         closing(Store(Path(folder) / "check.db")) as store,
     ):
-        yield DryRun(MessageProcessor(store, config), config)
+        yield (dry_run := DryRun(MessageProcessor(store, config), config))
+        dry_run.finish()
 
 
 class DryRun:
@@ -83,10 +88,9 @@ class DryRun:
         """Return the number of duplicates."""
         history = self._processor.store.history
         for chart, stream in changes.statuses:
-            key = history.find(chart, stream)
-            if key is not None and (
-                new := list(history.readings(key, after=self._last_shown.get(key, 0)))
-            ):
+            if (key := history.find(chart, stream)) is None:
+                continue
+            if new := list(history.readings(key, after=self._last_shown.get(key, 0))):
                 self._last_shown[key] = max(stored.number for stored in new)
                 self.readings += len(new)
                 click.echo(_as_json(chart, stream, [stored.reading for stored in new]))
@@ -112,6 +116,77 @@ class DryRun:
             return "it holds no new value of the chart's metric, or waits for another message"
         paths = [path for chart in charts if (path := router.charts[chart].select)]
         return f"select finds no record in it ({', '.join(paths)})"
+
+
+class TagListWarning:
+    """Notices when one chart's `value` takes the numbers of differently named tags.
+
+    A gateway that reports by exception may send one tag a message, so names are remembered.
+    """
+
+    def __init__(self, chart: ChartConfig) -> None:
+        self._chart = chart
+        self._names: dict[tuple[int, str], dict[str, None]] = {}  # By depth in `value`, and key.
+        self._warned = False
+
+    def look_at(self, payload: bytes) -> str | None:
+        """Return the warning, the first time that there is cause for it."""
+        chart = self._chart
+        if self._warned or chart.format == "sparkplug":
+            return None
+        path = split(chart.value)
+        for record in self._records(payload):
+            self._note_names(record, path, 0)
+        for (depth, key), names in self._names.items():
+            pointer = join((*path[:depth], key))
+            is_told_apart = pointer in (*chart.by, *chart.require, chart.lot)
+            if len(names) > 1 and not is_told_apart and fields.are_tag_names(key, names):
+                self._warned = True
+                return self._warning(path, depth, key, list(names))
+        return None
+
+    def _records(self, payload: bytes) -> list[Any]:
+        found = fields.read_documents(payload, self._chart.encoding)
+        if self._chart.select is None:
+            return found
+        from agent.intake.payloads.record_query import RecordQuery  # It is slow to load.
+
+        selector = RecordQuery(self._chart.select)
+        try:
+            return [record for document in found for record, _ in selector.records(document)]
+        except Refused:
+            return []
+
+    def _note_names(self, node: Any, path: tuple[str, ...], depth: int) -> None:
+        if depth == len(path):
+            return
+        node, key = fields.unwrap(node), path[depth]
+        if type(node) is list and is_index(key):
+            # A position is no safer than the whole list: the tags' order can change.
+            for item in node[int(key) : int(key) + 1]:
+                self._note_names(item, path, depth + 1)
+        elif type(node) is list:
+            for item in node:
+                self._note_names(item, path, depth)
+        elif type(node) is dict and key in node:
+            for name_key, name in fields.names_in(node):
+                names = self._names.setdefault((depth, name_key), {})
+                if len(names) < MAX_NAMES_KEPT:
+                    names[name] = None
+            self._note_names(node[key], path, depth + 1)
+
+    def _warning(self, path: tuple[str, ...], depth: int, key: str, names: list[str]) -> str:
+        shown = ", ".join(map(quote, names[:4])) + (", …" if len(names) > 4 else "")
+        problem = f"{self._chart.value} reads across differently named tags ({shown})"
+        if self._chart.select:
+            return f"{problem}; let select pick one, or give each a chart with by: {join((key,))}"
+        keys = (step for step in path[:depth] if not is_index(step))
+        first_tag = fields.json_path((*keys, fields.Item(key, names[0])))
+        select = json.dumps(first_tag, ensure_ascii=False)
+        return (
+            f"{problem}, so they would share one chart; to pick one, "
+            f"set select: {select} and value: {join(path[depth:])}"
+        )
 
 
 def say(line: str) -> None:

@@ -6,8 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from agent.cli.discovery.survey import Item, Place, Topic
-from agent.cli.discovery.tags import path_to_key, path_to_tag
+from agent.cli.discovery.fields import VALUE_KEY, Fields, Item, Place, address, record_of
 from agent.config.loading import chart_from
 from agent.errors import UserError
 from agent.intake.numbers import Refused, parse_value
@@ -16,16 +15,13 @@ from agent.intake.payloads.pointers import join
 from agent.intake.timestamps import parse_timestamp
 
 MAX_CANDIDATES_TRIED = 5
-
-Fields = dict[Place, list[Any]]
-
+_CHECK_IT = "A guess: check that this is the test's result."
 
 _words = partial(re.compile, flags=re.IGNORECASE)
 
 # What a name says for or against its number being a specimen's result.
 _RESULT = _words(r"strength|peak|fmax|break|burst|ultimate|life|\brm\b|\buts\b")
 _QUANTITY = _words(r"force|load|kraft|stress|torque|cycles|hours|result")
-_VALUE_KEY = _words(r"v|val|value|body")
 _NO_RESULT = _words(
     r"time|date|seq|count|speed|temp|humid|status|quality|version|type|serial|number|"
     r"\b(?:id|no|nr|t|ts|q|qty|lot|batch|part|code)\b"
@@ -72,30 +68,22 @@ def numeric(fields: Fields) -> Fields:
     return dict(sorted(found.items(), key=lambda entry: -_score(*entry)))
 
 
-def address(place: Place, fields: Fields) -> tuple[str | None, str | None]:
-    """The `select` and `value` that read a field, each None if it is not needed."""
-    if not any(isinstance(step, Item) for step in place) and not _comes_and_goes(place, fields):
-        return None, join(map(str, place)) or None
-    record = _record_of(place, fields)
-    return "$" + "".join(map(_path_to, record)), join(map(str, place[len(record) :])) or None
-
-
-def guess_chart(topic: Topic, fields: Fields) -> Guess | None:
-    """Settings under which the topic's messages give readings, or None if none are found."""
+def guess_chart(fields: Fields, payloads: list[bytes], is_sparkplug: bool) -> Guess | None:
+    """Settings under which a topic's payloads give readings, or None if none are found."""
     for place, values in list(numeric(fields).items())[:MAX_CANDIDATES_TRIED]:
-        if topic.is_sparkplug:
-            metric = Setting("metric", place[0], "A guess: check that this is the test's result.")
-            return Guess(_score(place, values), [Setting("format", "sparkplug"), metric])
+        if is_sparkplug:
+            settings = [Setting("format", "sparkplug"), Setting("metric", place[0], _CHECK_IT)]
+            return Guess(_score(place, values), settings)
         settings = _value_settings(place, fields)
         for candidate in (settings + _side_settings(place, fields), settings):
-            if _gives_readings(topic, candidate):
+            if _gives_readings(payloads, candidate):
                 return Guess(_score(place, values), candidate)
     return None
 
 
 def _score(place: Place, values: list[Any]) -> int:
     names = [step if isinstance(step, str) else step.name for step in place]
-    has_value_key = not names or bool(_VALUE_KEY.fullmatch(names[-1]))
+    has_value_key = not names or bool(VALUE_KEY.fullmatch(names[-1]))
     name = " ".join(names[-2:] if has_value_key else names[-1:])
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name.rpartition(".")[2])
     return (
@@ -107,27 +95,6 @@ def _score(place: Place, values: list[Any]) -> int:
     )
 
 
-def _comes_and_goes(place: Place, fields: Fields) -> bool:
-    """Whether some messages lack the field, as a gateway's do when it reports only changes."""
-    top_level = [len(values) for other, values in fields.items() if len(other) <= len(place)]
-    return bool(place) and len(fields[place]) < max(top_level)
-
-
-def _record_of(place: Place, fields: Fields) -> Place:
-    """The object that holds the number, or the number itself if the object may lack it."""
-    if len(place) < 2 or isinstance(last := place[-1], Item):
-        return place
-    siblings = [len(values) for other, values in fields.items() if other[:-1] == place[:-1]]
-    in_every_item = isinstance(place[-2], Item) and len(fields[place]) == max(siblings)
-    return place[:-1] if in_every_item or _VALUE_KEY.fullmatch(last) else place
-
-
-def _path_to(step: str | Item) -> str:
-    if isinstance(step, str):
-        return path_to_key(step)
-    return "[*]" if step.key is None else path_to_tag(step.key, step.name)
-
-
 def _unit_after(text: str) -> str:
     match = re.search(r"[0-9] ?([^\W\d]\S{0,7})$", text.strip())
     return match[1] if match and match[1][0] not in "eE" else ""
@@ -137,7 +104,7 @@ def _value_settings(place: Place, fields: Fields) -> list[Setting]:
     select, value = address(place, fields)
     settings = [Setting(k, v) for k, v in (("select", select), ("value", value)) if v]
     if settings:
-        settings[0] = settings[0]._replace(remark="A guess: check that this is the test's result.")
+        settings[0] = settings[0]._replace(remark=_CHECK_IT)
     numbers = [v for v in fields[place] if as_number(v) is not None]
     texts = [v for v in numbers if type(v) is str]
     if any("," in text for text in texts):
@@ -168,7 +135,7 @@ def _side_settings(place: Place, fields: Fields) -> list[Setting]:
             good_status = {"/Status": [None, 0], "/StatusCode": [None, 0]}
             settings.append(Setting("require", good_status, "A good value has no status."))
         settings.append(Setting("id", time, "A key frame repeats the last result."))
-    elif time and len(place) > 1 and _is_tag(place[-2]) and (*place[:-1], time[1:]) in fields:
+    elif time and _is_in_tag(place) and (*place[:-1], time[1:]) in fields:
         settings.append(Setting("id", time, "The gateway may send a tag again unchanged."))
     elif id := first(_ID_KEY):
         settings.append(Setting("id", id, "If it names the specimen.", is_active=False))
@@ -190,7 +157,7 @@ def _neighbours(place: Place, fields: Fields) -> dict[str, tuple[str, list[Any]]
     """The other fields that a pointer reaches, nearest first: each pointer's name and values."""
     has_select = address(place, fields)[0] is not None
     near: dict[str, tuple[str, list[Any]]] = {}
-    for depth in range(len(_record_of(place, fields)) if has_select else 0, -1, -1):
+    for depth in range(len(record_of(place, fields)) if has_select else 0, -1, -1):
         for other, values in fields.items():
             rest = other[depth:]
             keys = [step if isinstance(step, str) else step.name for step in rest]
@@ -198,15 +165,15 @@ def _neighbours(place: Place, fields: Fields) -> dict[str, tuple[str, list[Any]]
                 continue
             if isinstance(rest[0], Item):  # Pointers start at objects, not at lists.
                 continue
-            if len(keys) > 1 and _VALUE_KEY.fullmatch(keys[-1]):
+            if len(keys) > 1 and VALUE_KEY.fullmatch(keys[-1]):
                 near.setdefault(join(keys), (keys[-2], values))
             elif len(keys) == 1 or not has_select:  # Not another tag's time or quality.
                 near.setdefault(join(keys), (keys[-1], values))
     return near
 
 
-def _is_tag(step: str | Item) -> bool:
-    return isinstance(step, Item) and step.key is not None
+def _is_in_tag(place: Place) -> bool:
+    return len(place) > 1 and isinstance(place[-2], Item) and place[-2].key is not None
 
 
 def _is_good(quality: object) -> bool:
@@ -221,9 +188,9 @@ def _is_timestamp(value: object) -> bool:
     return True
 
 
-def _gives_readings(topic: Topic, settings: list[Setting]) -> bool:
+def _gives_readings(payloads: list[bytes], settings: list[Setting]) -> bool:
     try:
         parser = PayloadParser(chart_from({s.key: s.value for s in settings if s.is_active}))
     except UserError:
         return False
-    return any(parser.parse(payload)[0] for payload in topic.payloads)
+    return any(parser.parse(payload)[0] for payload in payloads)

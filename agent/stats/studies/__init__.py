@@ -1,1 +1,1 @@
-"""Simulations of the charts: run lengths, the paper's studies, and calibration."""
+"""Simulations of the charts: run lengths, and the paper's studies."""

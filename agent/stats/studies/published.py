@@ -17,7 +17,6 @@ from agent.stats.studies.runlength import (
     Process,
     Progress,
     RunLengths,
-    no_progress,
 )
 
 CUT_OFF = 1000
@@ -79,14 +78,8 @@ class Example(NamedTuple):
 
 def study_design(healthy: Process, reliability: float, training: int, size: int = 5) -> Design:
     """The settings of the paper's simulations, whose prior is centred on the truth."""
-    return Design(
-        "paper",
-        reliability,
-        size,
-        training,
-        prior=healthy.true_prior(reliability),
-        variation="none",
-    )
+    prior = healthy.true_prior(reliability)
+    return Design("paper", reliability, size, training, prior=prior, variation="none")
 
 
 def cases() -> Iterator[Case]:
@@ -105,13 +98,11 @@ def cases() -> Iterator[Case]:
 
 
 def tables(
-    charts: int, seed: int, cut_off: int = CUT_OFF, progress: Progress = no_progress
+    charts: int, seed: int, cut_off: int, progress: Progress
 ) -> Iterator[tuple[Case, RunLengths]]:
     """Simulate every cell. Those with the same settings share their Phase I."""
     fleets: dict[tuple[Design, int], Fleet] = {}
-    cells = list(cases())
-    for done, case in enumerate(cells):
-        progress("tables", done, len(cells))
+    for case in progress(list(cases()), desc="tables"):
         count = math.ceil(charts * _HEALTHY_SHARE) if case.shifted == case.healthy else charts
         if (key := (case.design, count)) not in fleets:
             fleets[key] = Fleet(method_for(case.design), case.healthy, count, seed)

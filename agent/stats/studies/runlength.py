@@ -3,12 +3,14 @@
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
+from tqdm import tqdm
 
 from agent.stats import points
 from agent.stats.design import (
@@ -38,12 +40,9 @@ EARLY = 50  # Subgroups
 _BATCH = 256
 
 Distribution = Literal["weibull", "normal", "lognormal"]
-# Called with the name of a stage, the work done in it and its whole work.
-Progress = Callable[[str, int, int], None]
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    """The `Progress` of a caller that shows none."""
+# Makes the bar of one stage, from tqdm's arguments.
+Progress = Callable[..., "tqdm[Any]"]
+NO_PROGRESS = partial(tqdm, disable=True)
 
 
 @dataclass(frozen=True)
@@ -63,6 +62,7 @@ class Process:
     scale: float
     distribution: Distribution = "weibull"
     run_out_at: float | None = None
+    _: KW_ONLY  # The rest describes the plant.
     between: float = 0.0
     lot_size: int | None = None
     uneven_lots: bool = False
@@ -114,14 +114,7 @@ class Process:
 PLANT = np.dtype([("level", "<f8"), ("lot", "<i8"), ("left", "<i8")])
 
 
-def start_plants(process: Process, count: int, random: np.random.Generator) -> States:
-    plants = np.zeros(count, PLANT)
-    if process.wander:
-        plants["level"] = random.normal(size=count)
-    return plants
-
-
-def next_levels(
+def _next_levels(
     plants: States, process: Process, count: int, random: np.random.Generator
 ) -> tuple[Floats, Lots | None]:
     """Move plants on by `count` readings. Return the readings' levels, and their lots if named."""
@@ -183,12 +176,14 @@ class Fleet:
         healthy: Process,
         charts: int,
         seed: int = 0,
-        progress: Progress = no_progress,
+        progress: Progress = NO_PROGRESS,
     ) -> None:
         self._method, self._healthy, self._progress = method, healthy, progress
         self._random = np.random.default_rng(seed)
         self.states = method.start(charts)
-        self._plants = start_plants(healthy, charts, self._random)
+        self._plants = np.zeros(charts, PLANT)
+        if healthy.wander:
+            self._plants["level"] = self._random.normal(size=charts)
         self.points = points.blank(charts)
         self._weak_for = np.zeros(charts, np.int64)  # Readings
         self.age(method.design.training_subgroups, stage="training")
@@ -213,11 +208,10 @@ class Fleet:
         replacing it would leave only young or lucky charts to meet the shift.
         """
         alarms = 0
-        for done in range(1, subgroups + 1):
+        for _ in self._progress(range(subgroups), desc=stage):
             was_quiet = (self.signals & rules) == 0
             self.feed(self._healthy)
             alarms += int(np.count_nonzero(self.signals[was_quiet] & rules))
-            self._progress(stage, done, subgroups)
         return alarms
 
     def run_lengths(
@@ -233,15 +227,16 @@ class Fleet:
         lengths = np.full(len(fleet.states), math.inf)
         running = np.arange(len(lengths))
         unchanged = self._random.integers(size, size=len(lengths)) if anywhere else 0 * running
-        for subgroup in range(1, cut_off + 1):
-            if not len(running):
-                break
-            fleet.feed(process, unchanged if anywhere and subgroup == 1 else None)
-            ended = (fleet.signals & rules) != 0
-            if ended.any():
-                lengths[running[ended]] = subgroup
-                fleet, running = fleet.select(~ended), running[~ended]
-            self._progress("signalled", len(lengths) - len(running), len(lengths))
+        with self._progress(desc="signalled", total=len(lengths)) as bar:
+            for subgroup in range(1, cut_off + 1):
+                if not len(running):
+                    break
+                fleet.feed(process, unchanged if anywhere and subgroup == 1 else None)
+                ended = (fleet.signals & rules) != 0
+                if ended.any():
+                    lengths[running[ended]] = subgroup
+                    fleet, running = fleet.select(~ended), running[~ended]
+                bar.update(int(ended.sum()))
         return RunLengths.of(lengths - unchanged / size, cut_off)
 
     def feed(self, process: Process, unchanged: NDArray[np.int64] | None = None) -> Points:
@@ -249,15 +244,12 @@ class Fleet:
         size = self._method.design.subgroup_size
         for start in range(0, len(self.states), _BATCH):
             rows = slice(start, start + _BATCH)
-            levels, lots = next_levels(self._plants[rows], self._healthy, size, self._random)
+            levels, lots = _next_levels(self._plants[rows], self._healthy, size, self._random)
             values, censored = process.draw(self._random, levels.shape, levels)
             if unchanged is not None:
                 old = np.arange(size) < unchanged[rows, None]
                 healthy = self._healthy.draw(self._random, levels.shape, levels)
-                values, censored = (
-                    np.where(old, healthy[0], values),
-                    np.where(old, healthy[1], censored),
-                )
+                values[old], censored[old] = healthy[0][old], healthy[1][old]
             weak = (values < self.points["weak_limit"][rows, None]) & ~censored
             held = (weak * (WEAK_SPECIMEN_READINGS - np.arange(size)[::-1]).clip(1)).max(axis=1)
             self._weak_for[rows] = np.maximum(self._weak_for[rows] - size, held)
