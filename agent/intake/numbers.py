@@ -86,18 +86,16 @@ def quote(value: object) -> str:
 
 def parse_number(text: str, decimal: Decimal = None, unit: str = "") -> float:
     """Read one number, which `unit` may follow. Without `decimal`, any comma is ambiguous."""
-    text = text.strip(PADDING)
-    if len(text) > MAX_NUMBER_LENGTH:
-        raise _not_a_number(text)
-    if decimal != "," and _PLAIN.fullmatch(text):
-        return float(text)
-    if MAYBE_HEXADECIMAL.fullmatch(text):
-        raise _maybe_hexadecimal(text)
-    if not text:
+    if not (text := text.strip(PADDING)):
         raise Refused(Reason.EMPTY, "the value is empty")
-    match = _NUMBER.match(text.translate(_TO_ASCII))
-    if match is None:
+    if len(text) > MAX_NUMBER_LENGTH or not (match := _NUMBER.match(text.translate(_TO_ASCII))):
         raise _not_a_number(text)
+    if MAYBE_HEXADECIMAL.fullmatch(text):
+        raise Refused(
+            Reason.AMBIGUOUS,
+            f"{quote(text)} may be hexadecimal or a number with an exponent; send it in decimal, "
+            "with a decimal point or a sign in the exponent",
+        )
     if suffix := text[match.end() :].strip(PADDING):
         _check_suffix(text, suffix, unit)
     digits = _ungroup(text, match["digits"], decimal)
@@ -112,16 +110,19 @@ def with_leading_mark(text: str) -> str:
 
 def parse_value(text: str, decimal: Decimal = None, unit: str = "") -> tuple[float, bool]:
     """Read a number, and whether it is marked as a run-out, as in `>1000` or `1000+`."""
-    number = with_leading_mark(text).lstrip(PADDING)
-    if number[:1].isdigit() or (mark := _BOUND_MARK.match(number)) is None:
+    number = text.strip(PADDING)
+    if decimal != "," and len(number) <= MAX_NUMBER_LENGTH and _PLAIN.fullmatch(number):
+        return float(number), False
+    number = with_leading_mark(number)
+    if (mark := _BOUND_MARK.match(number)) is None:
         return parse_number(number, decimal, unit), False
     if mark["above"]:
         return parse_number(number[mark.end() :], decimal, unit), True
     try:
         bound = parse_number(number[mark.end() :], decimal, unit)
     except Refused:
-        raise _not_a_number(number.rstrip(PADDING)) from None
-    raise UpperBound(number.rstrip(PADDING), bound)
+        raise _not_a_number(number) from None
+    raise UpperBound(number, bound)
 
 
 def parse_flag(value: object) -> bool:
@@ -157,22 +158,38 @@ def check_unit(sent: str, unit: str) -> None:
         )
 
 
-def read_value(sent: float | str, chart: ChartConfig, about: Mapping[str, Any]) -> Reading:
-    """Turn a number or text, as a rig sent it, into a reading. This applies the chart's factor.
+def read_value(
+    value: float | str, chart: ChartConfig, about: Mapping[str, Any], factor: float
+) -> Reading:
+    """Turn a number or text into a reading, or raise Refused if the chart cannot take it.
 
-    `about` holds the reading's other fields, by name.
+    `about` holds the reading's other fields, by name. `factor` converts to the chart's unit.
     """
-    if isinstance(sent, str):
+    if isinstance(value, str):
         try:
-            sent, is_run_out = parse_value(sent, chart.decimal, chart.unit)
+            value, is_run_out = parse_value(value, chart.decimal, chart.unit)
         except UpperBound as refusal:
-            specimen = Reading(apply_factor(refusal.bound, chart.factor), **about)
+            specimen = Reading(apply_factor(refusal.bound, factor), **about)
             raise refuse_bound(refusal, specimen, chart) from None
         if is_run_out:
             about = {**about, "censored": True}
-    if chart.factor != 1:
-        sent = apply_factor(sent, chart.factor)
-    return _checked(sent, chart, about)
+    if factor != 1:
+        value = apply_factor(value, factor)
+    if not 0 < value < FAULT_CODES_FROM:
+        raise refuse_bound(_unusable(value, chart.factor), Reading(value, **about), chart)
+    if (plausible := chart.plausible) and not plausible[0] <= value <= plausible[1]:
+        raise Refused(
+            Reason.IMPLAUSIBLE,
+            f"{quote(value)} is outside the plausible range {plausible[0]:g} to {plausible[1]:g}",
+        )
+    if (run_out_at := chart.run_out_at) and value >= run_out_at:
+        about = {**about, "censored": True}
+    return Reading(float(value), **about)
+
+
+def make_reading(value: float, chart: ChartConfig, **about: Any) -> Reading:
+    """As `read_value`, for a value that is already in the chart's unit."""
+    return read_value(value, chart, about, factor=1)
 
 
 def apply_factor(value: float, factor: float) -> float:
@@ -192,28 +209,6 @@ def refuse_bound(refusal: Refused, specimen: Reading, chart: ChartConfig) -> Ref
     return Refused(reason, message, specimen._replace(value=abs(float(bound))))  # Not -0.0.
 
 
-def make_reading(value: float, chart: ChartConfig, **about: Any) -> Reading:
-    """Return the reading, or raise Refused if the chart cannot take this value.
-
-    `value` is in the chart's unit: any factor has been applied. `about` are fields of `Reading`.
-    """
-    return _checked(value, chart, about)
-
-
-def _checked(value: float, chart: ChartConfig, about: Mapping[str, Any]) -> Reading:
-    if not 0 < value < FAULT_CODES_FROM:
-        raise refuse_bound(_unusable(value, chart.factor), Reading(value, **about), chart)
-    plausible, run_out_at = chart.plausible, chart.run_out_at
-    if plausible and not plausible[0] <= value <= plausible[1]:
-        raise Refused(
-            Reason.IMPLAUSIBLE,
-            f"{quote(value)} is outside the plausible range {plausible[0]:g} to {plausible[1]:g}",
-        )
-    if run_out_at and value >= run_out_at:
-        about = {**about, "censored": True}
-    return Reading(float(value), **about)
-
-
 def _unusable(value: float, factor: float) -> Refused:
     if -FAULT_CODES_FROM < value < 0:
         advice = (
@@ -231,14 +226,6 @@ def _unusable(value: float, factor: float) -> Refused:
     return Refused(
         Reason.NOT_A_NUMBER,
         f"{quote(value)} is not a measurement: it stands for an overload, a fault or no result",
-    )
-
-
-def _maybe_hexadecimal(text: str) -> Refused:
-    return Refused(
-        Reason.AMBIGUOUS,
-        f"{quote(text)} may be hexadecimal or a number with an exponent; send it in decimal, "
-        "with a decimal point or a sign in the exponent",
     )
 
 

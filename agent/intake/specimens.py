@@ -26,7 +26,7 @@ def parse_label(value: object) -> str | None:
     if type(value) is str:
         text = value.strip(PADDING)
     elif (type(value) is int or type(value) is float) and abs(value) < _LARGEST_LABEL:
-        text = str(int(value) if value == int(value) else value)
+        return str(value if value % 1 else int(value))
     else:
         raise Refused(Reason.BAD_FIELD, f"{quote(value)} is neither text nor a number")
     if not text.isascii():  # JSON can spell half a surrogate pair, which SQLite cannot store.

@@ -40,24 +40,39 @@ _RESPELLINGS = [
 
 def parse_timestamp(value: object, zone: str | None) -> float:
     """Read Unix time in s, ms, µs or ns, or a date; one with no offset is in `zone`, else UTC."""
-    if isinstance(value, (int, float)):
-        return _from_number(value)
+    if isinstance(value, str):
+        value = _from_text(value)
+    if isinstance(value, (float, int)):
+        for ticks, earliest, latest in _RANGES:
+            if earliest <= value < latest:
+                return value / ticks
+        raise Refused(
+            Reason.BAD_FIELD,
+            f"the timestamp {quote(value)} is not Unix time in s, ms, µs or ns between 2000 and "
+            "2080; check the rig's clock and its epoch",
+        )
     if isinstance(value, datetime):
         return _from_date(value, zone)
-    if not isinstance(value, str) or len(text := value.strip(PADDING)) > MAX_TIMESTAMP_LENGTH:
-        raise _unreadable(value)
+    raise Refused(
+        Reason.BAD_FIELD,
+        f"the timestamp {quote(value)} is neither Unix time nor ISO 8601 (2026-03-01T14:30:00Z)",
+    )
+
+
+def _from_text(sent: str) -> datetime | float | str:
+    """Text that is neither a date nor a number comes back as it is."""
+    if len(text := sent.strip(PADDING)) > MAX_TIMESTAMP_LENGTH:
+        return sent
     if moment := _iso(text):
-        return _from_date(moment, zone)
+        return moment
     if _NUMBER.fullmatch(text):
-        return _from_number(int(text) if text.isdigit() else float(text))
+        return int(text) if text.isdigit() else float(text)
     if match := _DOT_NET.fullmatch(text):
-        return _from_number(int(match[1]))
+        return int(match[1])
     text = text.upper()
     for pattern, replacement in _RESPELLINGS:
         text = pattern.sub(replacement, text)
-    if moment := _iso(text):
-        return _from_date(moment, zone)
-    raise _unreadable(value)
+    return _iso(text) or sent
 
 
 def _iso(text: str) -> datetime | None:
@@ -65,17 +80,6 @@ def _iso(text: str) -> datetime | None:
         return datetime.fromisoformat(text) if _ISO.fullmatch(text) else None
     except ValueError:
         return None
-
-
-def _from_number(number: float) -> float:
-    for ticks, earliest, latest in _RANGES:
-        if earliest <= number < latest:
-            return number / ticks
-    raise Refused(
-        Reason.BAD_FIELD,
-        f"the timestamp {quote(number)} is not Unix time in s, ms, µs or ns between 2000 and 2080; "
-        "check the rig's clock and its epoch",
-    )
 
 
 def _from_date(moment: datetime, zone: str | None) -> float:
@@ -93,10 +97,3 @@ def _from_date(moment: datetime, zone: str | None) -> float:
             "send it with its UTC offset",
         )
     return local.timestamp()
-
-
-def _unreadable(value: object) -> Refused:
-    return Refused(
-        Reason.BAD_FIELD,
-        f"the timestamp {quote(value)} is neither Unix time nor ISO 8601 (2026-03-01T14:30:00Z)",
-    )

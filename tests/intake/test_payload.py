@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agent.config.chart import ChartConfig
-from agent.intake.payloads.documents import MAX_DEPTH, MAX_READINGS
-from agent.intake.payloads.framing import MAX_PAYLOAD_BYTES
+from agent.intake.payloads.documents import MAX_DEPTH, MAX_PAYLOAD_BYTES, MAX_READINGS
 from agent.intake.payloads.parser import PayloadParser
 from agent.readings import Reading, Reason
 from tests.intake.invariants import PARSERS, check_outcome
@@ -318,3 +317,18 @@ def test_json_that_is_cut_short_never_gives_a_wrong_value(values, indent):
     text = json.dumps([{"value": value} for value in values], indent=indent)
     for end in range(len(text)):
         assert set(summary(text[:end])[0]) <= set(values)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        *(f'"lot": {lot}' for lot in ("-0", "1e999", "NaN", "nan", "1" * 40, "9" * 5000, "17.0")),
+        *(f'"lot": "{lot}"' for lot in ("a,b", "a\tb", "\\ud800", "\\u00e9", "{")),
+        *('"value": 5', '"value": 6', '"\\u0076alue": 6', '"lot": "a", "lot": "b"', ""),
+    ],
+    ids=lambda rest: rest[:24],
+)
+def test_an_object_reads_the_same_whichever_decoder_takes_it(rest):
+    parser = PayloadParser(ChartConfig(topic="t"))
+    payload = f'{{"value": 5, {rest}}}'.encode()
+    assert parser.deliveries(payload) == parser.deliveries(b" " + payload)

@@ -8,8 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from agent.intake.numbers import Refused
-from agent.intake.payloads.documents import documents
-from agent.intake.payloads.framing import payload_text
+from agent.intake.payloads.documents import documents, payload_documents
 from agent.intake.payloads.pointers import TAG_NAME_KEYS, join
 
 MAX_ITEMS_OF_A_LIST, MAX_FIELDS_A_TOPIC, MAX_DEPTH = 2000, 10_000, 16
@@ -33,7 +32,7 @@ Fields = dict[Place, list[Any]]  # Every value that was seen at each place.
 
 def read_documents(payload: bytes, encoding: str | None = None) -> list[Any]:
     try:
-        return documents(payload_text(payload, encoding))
+        return payload_documents(payload, encoding)
     except (Refused, RecursionError):
         return []
 

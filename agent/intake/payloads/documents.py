@@ -1,19 +1,39 @@
-"""From a payload's text to its documents: JSON values or bare lines."""
+"""From a payload's bytes to its documents, which are JSON values or bare lines."""
 
 import json
 import re
 from itertools import accumulate
 from typing import Any
 
+from pydantic_core import from_json
+
 from agent.intake.numbers import PADDING, Refused, quote
-from agent.intake.payloads.framing import not_text
 from agent.intake.payloads.repair import repair
 from agent.readings import Reason
+from agent.text import BYTE_ORDER_MARKS
 
+MAX_PAYLOAD_BYTES = 1 << 20
 MAX_READINGS = 10_000
 MAX_DEPTH = 64
 MAX_BROKEN_DOCUMENTS = 100  # Each costs a pass over the text.
 
+# Without a byte order mark, the zero bytes of the first two characters tell (RFC 4627, section 3).
+_WIDE = {
+    re.compile(rb"(?:[^\0]\0\0\0){2}"): "utf-32-le",
+    re.compile(rb"(?:\0\0\0[^\0]){2}"): "utf-32-be",
+    re.compile(rb"(?:[^\0]\0){2}"): "utf-16-le",
+    re.compile(rb"(?:\0[^\0]){2}"): "utf-16-be",
+}
+_LEGACY = "cp1252"
+_LEGACY_STARTS = frozenset('{["+-.>0123456789')
+_FILLER = b"\0\r\n "
+_S7_STRING = 254  # Siemens sends a STRING's capacity, by default this, and then its length.
+
+# Stripped of its "padding", the 16-bit integer 309 would read as the digit 5.
+_BINARY_INTEGER = re.compile(rb"[\0-\x08\x0e-\x1f].|\0...", re.DOTALL)
+_CUT_SHORT = re.compile(rb"\0\0\0[\x01-\x1f]")
+
+_BRACE, _BRACKET, _COMMA = b"{[,"
 _ALL_BUT_BRACKETS = re.compile(r'(?:"[^"\\]*+(?:\\.[^"\\]*+)*"?|[^\[\]{}"]++)+', re.DOTALL)
 _DEPTH_STEPS = {"[": 1, "{": 1, "]": -1, "}": -1}
 _LINE_BREAK = re.compile(r"[\r\n\x02\x03\x1e][\r\n\x02\x03\x1e \t]*+")
@@ -36,6 +56,33 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 _decode = json.JSONDecoder(object_pairs_hook=_object, strict=False).raw_decode
+
+
+def payload_documents(payload: bytes, encoding: str | None) -> list[Any]:
+    """The documents of a payload. `encoding` yields to a payload that shows its own."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise Refused(
+            Reason.TOO_LARGE,
+            f"the payload has {len(payload)} bytes, over the limit of {MAX_PAYLOAD_BYTES}; "
+            "send it in parts",
+        )
+    if encoding is None and payload.rfind(_BRACE) == 0 and _BRACKET not in payload:
+        # Most payloads are one object with nothing nested, which pydantic decodes four times as
+        # fast as `json` does. It hides a key that comes twice, but that leaves a comma too many.
+        try:
+            if len(members := from_json(payload)) > payload.count(_COMMA):
+                return [members]
+        except ValueError:
+            pass
+    if payload and (0 in payload or not 0x20 <= payload[0] < 0x80):
+        payload, encoding = _unframe(payload, encoding)
+    try:
+        text = payload.decode(encoding or "utf-8")
+    except UnicodeError:
+        text = _salvage(payload, encoding)
+    if text := text.strip(PADDING):
+        return documents(text)
+    raise Refused(Reason.EMPTY, "the payload is empty")
 
 
 def documents(text: str) -> list[Any]:
@@ -63,6 +110,63 @@ def too_many_readings() -> Refused:
     )
 
 
+def _not_text() -> Refused:
+    return Refused(
+        Reason.ENCODING,
+        "the payload is binary or in an unknown encoding; send a number or JSON as text, "
+        "or set the chart's encoding or format",
+    )
+
+
+def _unframe(payload: bytes, encoding: str | None) -> tuple[bytes, str | None]:
+    shown = _shown_encoding(payload)
+    if shown is None:
+        payload = _without_length(payload)
+        shown = _shown_encoding(payload)
+    if shown is None:
+        return payload, encoding
+    # A terminator is often a single zero byte even after wide characters.
+    stray = len(payload) % len("\0".encode(shown))
+    return payload.removesuffix(bytes(stray)), shown
+
+
+def _shown_encoding(payload: bytes) -> str | None:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if payload.startswith(mark):
+            return encoding
+    return next((encoding for start, encoding in _WIDE.items() if start.match(payload)), None)
+
+
+def _without_length(payload: bytes) -> bytes:
+    """Remove a string's length, as LabVIEW, C, Java and Siemens PLCs put before it."""
+    for width, length in (
+        (4, int.from_bytes(payload[:4], "big")),
+        (4, int.from_bytes(payload[:4], "little")),
+        (2, int.from_bytes(payload[:2], "big") if payload[0] == 0 else 0),
+    ):
+        body = payload[width:]
+        if length and len(body.rstrip(_FILLER)) <= length <= len(body):
+            return body
+    if payload[0] == _S7_STRING and len(payload) > 2 and payload[1] <= len(payload) - 2:
+        return payload[2 : 2 + payload[1]]
+    if any(payload) and _BINARY_INTEGER.fullmatch(payload):
+        raise _not_text()
+    if _CUT_SHORT.match(payload):
+        raise Refused(Reason.MALFORMED, "the payload's length prefix does not match its length")
+    return payload
+
+
+def _salvage(payload: bytes, encoding: str | None) -> str:
+    """Digits and JSON's punctuation are the same in every code page, so the value may be intact."""
+    try:
+        text = payload.decode(encoding or _LEGACY, "replace")
+    except UnicodeError:
+        raise _not_text() from None
+    if text.lstrip(PADDING)[:1] not in _LEGACY_STARTS:
+        raise _not_text()
+    return text
+
+
 def _check_depth(text: str) -> None:
     if text.count("[") + text.count("{") <= MAX_DEPTH:
         return
@@ -79,7 +183,7 @@ def _lines(text: str) -> list[str]:
         raise too_many_readings()
     # What follows a NUL may be a second value, or what was left in the rig's buffer.
     if any(_CONTROL.search(line.strip(PADDING)) for line in lines):
-        raise not_text()
+        raise _not_text()
     return [line for line in lines if line.strip(PADDING)]
 
 

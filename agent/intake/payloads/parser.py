@@ -1,16 +1,26 @@
 """One MQTT payload in; readings, and the reasons for what gave none, out."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from functools import lru_cache
 from typing import Any
 
 from agent.config.chart import ChartConfig
 from agent.intake.numbers import Refused, quote, read_value
-from agent.intake.payloads.documents import MAX_READINGS, documents, too_many_readings
-from agent.intake.payloads.framing import payload_text
+from agent.intake.payloads.documents import (
+    MAX_READINGS,
+    documents,
+    payload_documents,
+    too_many_readings,
+)
 from agent.intake.payloads.pointers import ABSENT, Around, describe_miss, find, is_index, split
-from agent.intake.payloads.side_fields import COUNT, NOTHING, PART, SideField, fields_of, too_long
-from agent.intake.payloads.surroundings import Surroundings
+from agent.intake.payloads.side_fields import (
+    COUNT,
+    NOTHING,
+    PART,
+    SideField,
+    Surroundings,
+    fields_of,
+)
 from agent.intake.specimens import MAX_FIELD_LENGTH, repeat
 from agent.readings import Delivery, Reading, Reason, Rejection
 from agent.topics import DEFAULT_STREAM
@@ -22,8 +32,9 @@ _VALUE_TYPES = (float, int, str)  # Not bool.
 FILE_ERROR_START = b'{"file_error": '
 MAX_FILE_ERROR_LENGTH = 500
 
-# What a record holds of each field: one item, or a list that runs parallel to its values.
-Sent = list[tuple[SideField, Any]]
+# What a record holds of the value and of each field, under the keys that the parser gives them.
+# Beside a list of values, a field is one item or a list that runs parallel to it.
+Members = dict[str, Any]
 
 
 class PayloadParser:
@@ -31,12 +42,21 @@ class PayloadParser:
 
     def __init__(self, chart: ChartConfig, name: str = "") -> None:
         self._chart, self._name = chart, name
+        self._encoding, self._factor = chart.encoding, chart.factor
         self._path = split(chart.value)
         self._by_position = bool(self._path and is_index(self._path[0]))
-        self._fields = fields_of(chart)
+        fields = fields_of(chart)
+        # Most charts read only an object's own keys, and the object then serves as its `Members`.
+        paths = [self._path, *(field.path for field in fields)]
+        self._is_flat = not (
+            chart.select or self._path in paths[1:] or any(len(path) != 1 for path in paths)
+        )
+        keys = [path[0] if self._is_flat else str(place) for place, path in enumerate(paths)]
+        self._value_key, self._fields = keys[0], list(zip(keys[1:], fields, strict=True))
+        self._field_keys = frozenset(keys[1:])
+        self._expects_fields = any(field.expected for field in fields)
         # A list is searched only where the chart reads rows, or for a pointer such as /2.
-        first_keys = (field.path[0] for field in self._fields)
-        self._keys_in_lists = {key for key in first_keys if self._by_position or is_index(key)}
+        self._keys_in_lists = {key for key, *_ in paths[1:] if self._by_position or is_index(key)}
         self._settings_of = lru_cache(CACHED_STREAMS)(chart.for_stream)
         self._selector = None
         if chart.select:
@@ -59,54 +79,43 @@ class PayloadParser:
         """
         self._rig, self._deliveries, self._flaws, self._room = rig, {}, {}, MAX_READINGS
         try:
-            self._read_message(payload)
+            found = payload_documents(payload, self._encoding)
+            if payload.startswith(FILE_ERROR_START) and type(found[0]) is dict:
+                raise _file_error(found[0]["file_error"])
+            if self._selector:
+                self._read_selected(found)
+            else:
+                for document in found:
+                    self._read(document, ())
+            if not self._deliveries:
+                raise Refused(Reason.EMPTY, "the message holds no values")
         except Refused as refusal:
-            rejection = refusal.rejection
+            return [Delivery(self._name, rig, [], [refusal.rejection])]
         except RecursionError:  # JSON inside strings inside JSON escapes the limit on nesting.
             rejection = Rejection(Reason.TOO_LARGE, "the JSON is nested too deeply")
-        else:
-            if self._flaws:
-                self._report_flaws()
-            return list(self._deliveries.values())
-        return [Delivery(self._name, rig, [], [rejection])]
+            return [Delivery(self._name, rig, [], [rejection])]
+        if self._flaws:
+            self._report_flaws()
+        return [*self._deliveries.values()]
 
     def parse(self, payload: bytes) -> tuple[list[Reading], list[Rejection]]:
         """The readings and rejections of all streams together."""
         found = self.deliveries(payload)
         return [r for d in found for r in d.readings], [r for d in found for r in d.rejections]
 
-    def _read_message(self, payload: bytes) -> None:
-        found = documents(payload_text(payload, self._chart.encoding))
-        if payload.startswith(FILE_ERROR_START) and type(found[0]) is dict:
-            raise _file_error(found[0]["file_error"])
-        if self._selector is None:
-            for document in found:
-                self._read_document(document, ())
-            if not self._deliveries:
-                raise Refused(Reason.EMPTY, "the message holds no values")
-            return
-        self._selector.start_message()
+    def _read_selected(self, found: list[Any]) -> None:
+        selector = self._selector
+        assert selector is not None
+        selector.start_message()
         self._surroundings = Surroundings()
         for document in found:
             is_broken = type(document) is Refused
-            for record, around in (
-                [(document, ())] if is_broken else self._selector.records(document)
-            ):
+            for record, around in [(document, ())] if is_broken else selector.records(document):
                 holds_json = type(record) is str and record.startswith(("{", "["))
                 for inner in documents(record) if holds_json else (record,):
-                    self._read_document(inner, around)
+                    self._read(inner, around)
         if not self._deliveries:
             self._delivery(self._rig)
-
-    def _read_document(self, document: Any, around: Around) -> None:
-        if type(document) is Refused:
-            self._delivery(self._rig).rejections.append(document.rejection)
-            self._take_room(1)
-        elif type(document) is list and self._holds_records(document):
-            for record in document:
-                self._read_record(record, around)
-        else:
-            self._read_record(document, around)
 
     def _holds_records(self, items: list[Any]) -> bool:
         """Whether each item stands alone; if not, the list is a row or a list of bare values."""
@@ -114,81 +123,112 @@ class PayloadParser:
             return len(self._path) == 1 and list in map(type, items)
         return dict in map(type, items)
 
-    def _read_record(self, record: Any, around: Around) -> None:
-        """Read an object, a row, or a bare value or list of values."""
-        value = record
+    def _read(self, record: Any, around: Around, is_item: bool = False) -> None:
+        """Read an object, a row, a bare value or list of values, or a list of such records."""
+        if type(record) is dict and self._is_flat:
+            members = record
+        elif type(record) is Refused:
+            self._take_room(1)
+            self._delivery(self._rig).rejections.append(record.rejection)
+            return
+        elif type(record) is list and not is_item and self._holds_records(record):
+            for item in record:
+                self._read(item, around, is_item=True)
+            return
+        else:
+            members = self._gather(record, around)
+        value = members.get(self._value_key, ABSENT)
+        if type(value) is list:
+            self._read_list(value, members)
+        else:
+            self._take_room(1)
+            value = self._missing(describe_miss(record, self._path)) if value is ABSENT else value
+            self._read_values((value,), members)
+
+    def _gather(self, record: Any, around: Around) -> Members:
         keys: Container[str] = ()
+        value = record
         if type(record) is dict:
             value, keys = find(record, self._path), record
         elif type(record) is list:
             keys = self._keys_in_lists
             value = find(record, self._path) if self._by_position else record
-        if value is ABSENT and around:
-            value = self._surroundings.value(around, self._path)
-
-        sent: Sent = []
-        for field in self._fields:
+        if value is ABSENT:
+            value = self._surroundings.nearest(around, self._path)
+        members = {} if value is ABSENT else {self._value_key: value}
+        for key, field in self._fields if keys or around else ():
             item = find(record, field.path) if field.path[0] in keys else ABSENT
             if item is ABSENT and around:
-                item = self._surroundings.field(around, field)
-            # A record without a value is told so, and not that it lacks other fields too.
-            if item is not ABSENT or (field.expected and value is not ABSENT):
-                sent.append((field, item))
-        if value is ABSENT:
-            value = self._missing(describe_miss(record, self._path))
+                item = self._surroundings.nearest(around, field.path, field.gives)
+            if item is not ABSENT:
+                members[key] = item
+        return members
 
-        self._take_room(max(len(value), 1) if type(value) is list else 1)
-        if type(value) is not list:
-            self._read_values([value], sent, None)
-        elif any(type(item) is list for _, item in sent):
-            self._read_columns(value, sent)
-        elif value:
-            self._read_values(value, sent, 0)
+    def _read_list(self, values: list[Any], members: Members) -> None:
+        self._take_room(max(len(values), 1))
+        columns = [field.gives for key, field in self._fields if type(members.get(key)) is list]
+        if columns:
+            for row, value in enumerate(values):
+                self._read_values((value,), members, None if "id" in columns else row, row)
+        elif values:
+            self._read_values(values, members, 0)
 
-    def _read_columns(self, values: list[Any], sent: Sent) -> None:
-        """Read values of which some fields come as lists of the same length."""
-        own_ids = any(field.gives == "id" and type(item) is list for field, item in sent)
-        for index, value in enumerate(values):
-            row = [(field, _item_at(item, index, len(values), field)) for field, item in sent]
-            self._read_values([value], row, None if own_ids else index)
+    def _read_values(
+        self, values: Sequence[Any], members: Members, place: int | None = None, row: int = -1
+    ) -> None:
+        """Read values that share their fields, which are in `row` of any parallel lists.
 
-    def _read_values(self, values: list[Any], sent: Sent, position: int | None) -> None:
-        """Read values that share their fields. A shared id is numbered from `position`."""
+        An id that they share is numbered from `place`.
+        """
         about: dict[str, Any] = {}  # By the names of Reading's fields.
-        stream = self._parse_fields(sent, about, len(values)) if sent else self._rig
-        if stream is None:
-            return
-        _, _, readings, rejections = self._delivery(stream)
-        count = about.pop(COUNT, 1)
-        if count > 1:
-            self._take_room((count - 1) * len(values))
-        settings, shared_id = self._settings_of(stream), about.get("id")
+        stream, count = self._rig, 1
+        if self._expects_fields or not self._field_keys.isdisjoint(members):
+            stream, fault = self._parse_fields(members, row, about)
+            if fault:
+                self._delivery(stream).rejections.extend([fault] * len(values))
+                return
+            if (count := about.pop(COUNT, 1)) > 1:
+                self._take_room((count - 1) * len(values))
+        delivery, settings = self._delivery(stream), self._settings_of(stream)
+        shared_id = place is not None and about.get("id")
         for value in values:
-            if position is not None and shared_id:
-                about["id"] = f"{shared_id}#{position}"
-                position += 1
+            if place is not None and shared_id:
+                about["id"] = f"{shared_id}#{place}"
+                place += 1
             try:
                 if type(value) not in _VALUE_TYPES:
                     raise self._not_a_value(value)
-                reading = read_value(value, settings, about)
+                reading = read_value(value, settings, about, self._factor)
             except Refused as refusal:
-                rejections.append(refusal.rejection)
+                delivery.rejections.append(refusal.rejection)
             else:
-                readings += repeat(reading, count) if count > 1 else (reading,)
+                delivery.readings.extend(repeat(reading, count) if count > 1 else (reading,))
 
-    def _parse_fields(self, sent: Sent, about: dict[str, Any], values: int) -> str | None:
-        """Fill `about`, and return the stream. If a vital field is at fault, reject the values."""
+    def _parse_fields(
+        self, members: Members, row: int, about: dict[str, Any]
+    ) -> tuple[str, Rejection | None]:
+        """Fill `about`. Return the stream, and the first fault in a vital field."""
         parts, fault, flaws = [], None, []
-        for field, item in sent:
+        for key, field in self._fields:
+            if key in members:
+                item = members[key]
+            elif field.expected and self._value_key in members:
+                item = ABSENT
+            else:  # A record without a value is told so, and not that it lacks other fields too.
+                continue
             try:
-                if item is ABSENT or item is None:
+                if row >= 0 and type(item) is list:
+                    item = _item_at(item, row, len(members[self._value_key]), field)
+                if type(item) is str:
+                    if len(item) > MAX_FIELD_LENGTH:
+                        problem = f"the {field.name} is over {MAX_FIELD_LENGTH} characters long"
+                        raise Refused(Reason.BAD_FIELD, problem)
+                elif item is ABSENT or item is None:
                     if not (field.expected and field.vital):
                         if field.expected and item is ABSENT:
                             flaws.append((field.name, f"nothing is at {quote(field.pointer)}"))
                         continue
                     item = None
-                elif type(item) is str and len(item) > MAX_FIELD_LENGTH:
-                    raise too_long(field)
                 elif type(item) is Refused:
                     raise Refused(*item.rejection)
                 parsed = field.parse(item)
@@ -205,12 +245,9 @@ class PayloadParser:
         stream = self._rig
         if parts and len(parts) == len(self._chart.by):
             stream = self._chart.stream_name(stream, parts)
-        if fault:
-            self._delivery(stream).rejections.extend([fault] * values)
-            return None
-        for name, flaw in flaws:
+        for name, flaw in () if fault else flaws:
             self._flaws.setdefault((stream, name), flaw)
-        return stream
+        return stream, fault
 
     def _take_room(self, readings: int) -> None:
         self._room -= readings
@@ -246,14 +283,11 @@ class PayloadParser:
         )
 
 
-def _item_at(item: Any, index: int, count: int, field: SideField) -> Any:
-    if type(item) is not list:
-        return item
-    if len(item) == count:
-        return item[index]
-    return Refused(
-        Reason.BAD_FIELD, f"the {field.name} is a list of {len(item)}, but there are {count} values"
-    )
+def _item_at(items: list[Any], row: int, count: int, field: SideField) -> Any:
+    if len(items) != count:
+        problem = f"the {field.name} is a list of {len(items)}, but there are {count} values"
+        raise Refused(Reason.BAD_FIELD, problem)
+    return items[row]
 
 
 def _file_error(text: object) -> Refused:

@@ -111,24 +111,21 @@ class _TagFilter:
 
     def __init__(self, selector: FilterSelector, key: str) -> None:
         self._selector, self._key = selector, key
-        self._verdicts: dict[str, bool] = {}
+        self._picks_name = lru_cache(CACHED_NAMES)(lambda name: self._picks({key: name}))
 
     def resolve(self, node: JSONPathNode) -> Iterator[JSONPathNode]:
-        selector, key, verdicts, items = self._selector, self._key, self._verdicts, node.value
-        if not isinstance(items, list):
-            yield from selector.resolve(node)
+        if not isinstance(node.value, list):
+            yield from self._selector.resolve(node)
             return
-        for index, item in enumerate(items):
-            name: Any = item.get(key) if type(item) is dict else None
-            if type(name) is not str or (is_picked := verdicts.get(name)) is None:
-                context = FilterContext(env=selector.env, current=item, root=node.root)
-                is_picked = selector.expression.evaluate(context)
-                if type(name) is str and len(name) <= CACHED_NAME_LENGTH:
-                    if len(verdicts) == CACHED_NAMES:
-                        verdicts.clear()
-                    verdicts[name] = is_picked
-            if is_picked:
+        for index, item in enumerate(node.value):
+            name = item.get(self._key) if type(item) is dict else None
+            is_name = type(name) is str and len(name) <= CACHED_NAME_LENGTH
+            if self._picks_name(name) if is_name else self._picks(item):
                 yield node.new_child(item, index, node)
+
+    def _picks(self, item: Any) -> bool:
+        context = FilterContext(env=self._selector.env, current=item, root=None)
+        return self._selector.expression.evaluate(context)
 
 
 class _PatternTest(FilterFunction):

@@ -1,21 +1,15 @@
 """The fields that stand beside a value, such as its run-out flag, unit, id, lot and part."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from agent.config.chart import ChartConfig
 from agent.intake.numbers import PADDING, Refused, check_unit, parse_failed, parse_flag, quote
-from agent.intake.payloads.pointers import Path, split
-from agent.intake.specimens import (
-    MAX_FIELD_LENGTH,
-    Requirement,
-    parse_count,
-    parse_label,
-    parse_part,
-    parse_sequence,
-)
+from agent.intake.payloads.pointers import ABSENT, Around, Path, find, split
+from agent.intake.specimens import Requirement, parse_count, parse_label, parse_part, parse_sequence
 from agent.intake.timestamps import parse_timestamp
 from agent.readings import Reason
 
@@ -95,8 +89,45 @@ def fields_of(chart: ChartConfig) -> list[SideField]:
     return fields
 
 
-def too_long(field: SideField) -> Refused:
-    return Refused(Reason.BAD_FIELD, f"the {field.name} is over {MAX_FIELD_LENGTH} characters long")
+@dataclass(slots=True)
+class _Found:
+    item: Any
+    holder: object  # Kept, so that Python cannot give its id() to another object.
+    uses: int = 0
+    was_repeated: bool = False
+
+
+class Surroundings:
+    """What the selected records of one message lack, read from the objects around them.
+
+    Many records can share an object, so each is searched only once.
+    """
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[int, Path, str | None], _Found] = {}
+
+    def nearest(self, around: Around, path: Path, gives: str | None = None) -> Any:
+        """The item of a field that `gives` something, or else the value."""
+        for holder in around:
+            if path and path[0] in holder:
+                if (found := self._found.get(key := (id(holder), path, gives))) is None:
+                    found = self._found[key] = _Found(find(holder, path), holder)
+                if found.item is not ABSENT:
+                    return _shared(found, gives) if gives else found.item
+        return ABSENT
+
+
+def _shared(found: _Found, gives: str) -> Any:
+    found.uses += 1
+    if type(item := found.item) is list:
+        # A batch of scans holds a tag several times. If it never changes, it holds for all.
+        if found.uses == 1 and item and item.count(item[0]) == len(item):
+            found.item, found.was_repeated = item[0], True
+    elif gives == "id" and found.uses > 1 and not found.was_repeated:
+        # Records under one id are different specimens, even if their values are equal.
+        with suppress(Refused):
+            return f"{label}@{found.uses}" if (label := parse_label(item)) else None
+    return found.item
 
 
 def _present(parse: Callable[[Any], Any], pointer: str) -> Callable[[Any], Any]:

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from agent.intake.sparkplug import wire
-from agent.intake.sparkplug.metric_values import needs_datatype
 from agent.intake.sparkplug.node_state import Aliases, Catalogue, Declared
 
 MAX_ALIAS_RANGES = 64
@@ -96,7 +95,7 @@ def _sought_in(
         if not (name := known.aliases.get(metric.alias, "")):
             return
     if name in sought:
-        if needs_datatype(metric) and not (catalogue and name in catalogue.metrics):
+        if wire.needs_datatype(metric) and not (catalogue and name in catalogue.metrics):
             raise _Unexplained
         yield name, metric
     elif (members := _members(metric)) and _leads_to(name, sought):

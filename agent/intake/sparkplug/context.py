@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 from agent.intake.sparkplug.births import Found
-from agent.intake.sparkplug.metric_values import scalar
 from agent.intake.sparkplug.node_state import Remembered, Scalar
+from agent.intake.sparkplug.wire import scalar
 
 # A gateway polls a result and its flags one after the other, and so stamps them a little apart.
 SAME_SCAN_MILLISECONDS = 100
@@ -21,34 +21,34 @@ Context = dict[str, Scalar]  # A metric whose value is not known is left out.
 _order = attrgetter("time", "position")
 
 
-def contexts(
-    readings: list[Found], reports: list[Found], memory: Memory, names: list[str], old: bool
-) -> list[Context]:
-    """The values of the metrics `names` for each reading of one message.
+def readings_in(
+    found: list[Found], charted: str, describing: list[str], memory: Memory, old: bool = False
+) -> list[tuple[Found, Context]]:
+    """Each value of the `charted` metric in one message, with those of the `describing` ones.
 
-    `reports` are the message's own values of them, and `memory` is from before the message.
+    The message's own values come first, and then those of `memory`, which is from before it.
     """
-    result: list[Context] = [{} for _ in readings]
-    for name in names:
-        if remembered := memory.get(name):
-            for known, reading in zip(result, readings, strict=True):
-                if not (reading.historical or old):
-                    known[name] = remembered.value
-                elif entry := remembered.at(reading.time):
-                    known[name] = entry[1]
-    for name, historical in {(r.name, r.historical) for r in reports if r.name in names}:
-        places = [i for i, reading in enumerate(readings) if reading.historical == historical]
-        own = [r for r in reports if r.name == name and r.historical == historical]
-        for i, report in zip(places, _match([readings[i] for i in places], own), strict=True):
+    readings: list[tuple[Found, Context]] = [(each, {}) for each in found if each.name == charted]
+    for name in memory.keys() & describing:
+        for reading, known in readings:
+            if not (reading.historical or old):
+                known[name] = memory[name].value
+            elif entry := memory[name].at(reading.time):
+                known[name] = entry[1]
+    for name, historical in {(f.name, f.historical) for f in found if f.name in describing}:
+        alike = [pair for pair in readings if pair[0].historical == historical]
+        reports = [f for f in found if f.name == name and f.historical == historical]
+        matches = _match([reading for reading, _ in alike], reports)
+        for (_, known), report in zip(alike, matches, strict=True):
             if report:
-                result[i][name] = scalar(report.metric, report.declared)
-    return result
+                known[name] = scalar(report.metric, report.declared.datatype)
+    return readings
 
 
 def remember(reports: Iterable[Found], memory: Memory, old: bool = False) -> None:
     """Take the values of a data message. Those from the past do not replace the current one."""
     for report in sorted(reports, key=_order):
-        value = scalar(report.metric, report.declared)
+        value = scalar(report.metric, report.declared.datatype)
         if report.historical or old:
             unknown = Remembered(None, doubted=True)
             memory.setdefault(report.name, unknown).add_past(report.time, value)
@@ -58,14 +58,8 @@ def remember(reports: Iterable[Found], memory: Memory, old: bool = False) -> Non
 
 def remember_birth(reports: Iterable[Found], memory: Memory) -> None:
     for report in reports:
-        value = scalar(report.metric, report.declared)
+        value = scalar(report.metric, report.declared.datatype)
         memory.setdefault(report.name, Remembered(value, reaches_back=True)).set(report.time, value)
-
-
-def settle(names: Iterable[str], memory: Memory) -> None:
-    """No birth has come, so go on with the last known values, and wait for one no more."""
-    for name in names:
-        memory.setdefault(name, Remembered(None)).doubted = False
 
 
 def _match(readings: list[Found], reports: list[Found]) -> Iterator[Found | None]:

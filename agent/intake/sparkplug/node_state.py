@@ -96,6 +96,11 @@ class Source:
         if self.catalogue is None or self.catalogue.meanings() != catalogue.meanings():
             self.changed_at = timestamp
         self.online, self.catalogue = True, catalogue
+        self.remembered = {n: r for n, r in self.remembered.items() if n in catalogue.metrics}
+
+    def die(self) -> None:
+        self.online = False
+        self.doubt()
 
     def doubt(self) -> None:
         for remembered in self.remembered.values():
@@ -120,14 +125,14 @@ class Held:
 
 @dataclass(slots=True)
 class Early:
-    """A message that waits for one with a lower seq."""
+    """A message that waits for one with a lower seq. A redelivery of it is equal to it."""
 
     device: str
-    event: str
+    event: str = field(compare=False)
     seq: int | None  # None for the node's death, which has no seq and comes last.
     timestamp: int
     payload: str  # Base64. Empty for a device that no chart reads.
-    since: float
+    since: float = field(compare=False)
 
     @property
     def size(self) -> int:
@@ -150,8 +155,7 @@ class Node:
     def begin(self, bd_seq: int | None) -> None:
         """Take a node's birth: seq starts again, and each device awaits a birth of its own."""
         for source in self.sources.values():
-            source.online = False
-            source.doubt()
+            source.die()
         self.bd_seq, self.seq = bd_seq, None
 
     def missing_before(self, seq: int | None, timestamp: int) -> int | None:
@@ -171,6 +175,10 @@ class Node:
         missing = self.missing_before(seq, timestamp)
         if seq is not None and missing is not None:
             self.seq, self.timestamp = seq, timestamp
+        if missing:
+            self.bd_seq = None  # A lost message may have been a birth, or a change of part.
+            for source in self.sources.values():
+                source.doubt()
         return missing
 
 

@@ -28,14 +28,6 @@ def is_early(node: Node, event: str, seq: int | None, timestamp: int) -> bool:
     return bool(missing or node.early)
 
 
-def is_queued(node: Node, message: Early) -> bool:
-    return any(
-        (other.seq, other.timestamp, other.device, other.payload)
-        == (message.seq, message.timestamp, message.device, message.payload)
-        for other in node.early
-    )
-
-
 def fits(node: Node, message: Early) -> bool:
     """Whether the message's place among those that wait is beyond doubt, and there is room."""
     queue = [*node.early, message]

@@ -1,11 +1,17 @@
-"""The part of the Sparkplug B payload schema that the agent reads and writes."""
+"""Sparkplug B's payloads: the part of their schema that the agent uses, and the data types."""
 
+import math
+import struct
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from agent.errors import UserError
-from agent.intake.numbers import Refused
-from agent.intake.sparkplug.node_state import SEQ_MODULUS
+from agent.intake.numbers import PADDING, Refused
+from agent.intake.payloads.documents import MAX_READINGS, too_many_readings
+from agent.intake.sparkplug.node_state import SEQ_MODULUS, Scalar
+from agent.intake.specimens import MAX_FIELD_LENGTH
 from agent.readings import Reason
 
 # A birth lists every tag of a gateway, so these are above the limits for other payloads.
@@ -16,6 +22,16 @@ MAX_NAME_LENGTH = 1024
 BOOLEAN = 11
 COMPRESSED = b"SPBV1.0_COMPRESSED"
 REBIRTH = b"Node Control/Rebirth"
+
+# The specification's data types. Signed integers travel in unsigned fields; arrays as packed bytes.
+_SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
+_UNSIGNED = range(5, 9)
+_FLOATS = (9, 10)
+_ARRAY_CODES = dict(enumerate("bhiqBHIQfd", start=22))
+
+# The specification has 192 for good, 0 for bad and 500 for stale. Ignition's other good codes
+# follow 192, and its uncertain ones start above 255.
+_GOOD_QUALITY = range(192, 256)
 
 # Field numbers are the specification's. Text is declared as bytes, which is the same on the wire,
 # so that one badly encoded name cannot spoil a message.
@@ -132,3 +148,71 @@ def birth_death_number(message: Any) -> int | None:
     """The bdSeq that ties a node's death to its birth."""
     numbers = (m.long_value or m.int_value for m in message.metrics if m.name == b"bdSeq")
     return next(numbers, None)
+
+
+def needs_datatype(metric: Any) -> bool:
+    """Whether the value cannot be read without its birth: 255 may be an Int8's -1."""
+    untyped = ("int_value", "long_value", "bytes_value")
+    return not metric.datatype and metric.WhichOneof("value") in untyped
+
+
+def measurements(metric: Any, declared_type: int) -> list[Any]:
+    """The numbers or the text that a charted metric holds. Raises Refused if it has none."""
+    kind, datatype = _usable_kind(metric), metric.datatype or declared_type
+    value = getattr(metric, kind)
+    match kind:
+        case "double_value":
+            return [value]
+        case "float_value":
+            return [_shortest(value)]
+        case "string_value":
+            return [text(value)]
+        case "int_value" | "long_value" if bits := _SIGNED_BITS.get(datatype):
+            half = 1 << bits - 1
+            return [(value + half) % (2 * half) - half]
+        case "int_value" | "long_value" if datatype in _UNSIGNED or datatype in _FLOATS:
+            return [value]
+        case "bytes_value" if datatype in _ARRAY_CODES:
+            return _unpack(value, _ARRAY_CODES[datatype])
+    raise Refused(
+        Reason.NOT_A_NUMBER, f"the metric has data type {datatype}, which is not a numeric one"
+    )
+
+
+def scalar(metric: Any, declared_type: int) -> Scalar:
+    """The value of a metric that describes readings, or None if it has no usable one."""
+    try:
+        if _usable_kind(metric) == "boolean_value":
+            return bool(metric.boolean_value)
+        value, *others = measurements(metric, declared_type)
+    except Refused:
+        return None
+    if isinstance(value, str):
+        # A PLC pads its strings. One character too many is enough to have a long text refused.
+        return value.strip(PADDING)[: MAX_FIELD_LENGTH + 1]
+    return value if math.isfinite(value) and not others else None
+
+
+def _usable_kind(metric: Any) -> str:
+    """The field that holds the value. Raises Refused if the metric is bad or null."""
+    quality = property_of(metric, b"Quality")
+    if isinstance(quality, int) and quality not in _GOOD_QUALITY:
+        raise Refused(Reason.BAD_QUALITY, f"the metric's quality is {quality}, not good (192)")
+    if metric.is_null or (kind := metric.WhichOneof("value")) is None:
+        raise Refused(Reason.MISSING, "the metric is null")
+    return str(kind)
+
+
+def _unpack(packed: bytes, code: str) -> list[Any]:
+    count, rest = divmod(len(packed), struct.calcsize(f"<{code}"))
+    if rest or not count:
+        raise Refused(Reason.MALFORMED, "the array is empty or cut short")
+    if count > MAX_READINGS:
+        raise too_many_readings()
+    numbers = struct.unpack(f"<{count}{code}", packed)
+    return list(map(_shortest, numbers) if code == "f" else numbers)
+
+
+def _shortest(single: float) -> float:
+    """Return the 412.3 that the rig meant, not the 412.29998779 that 32 bits hold."""
+    return float(str(np.float32(single)))
