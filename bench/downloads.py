@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from agent.web.downloads import RECORD_LIMITS
+from agent.web.record.document import MOST_READINGS
 from bench.responsiveness import RATE, _delays
 from bench.rig import lab, megabytes, readings, settled_cpu_seconds
 from tests.system.charts import weibull
@@ -29,10 +29,10 @@ def _download_again_and_again(port, address, done, seconds):
 
 
 def main():
-    print(f"One stream of {RECORD_LIMITS.readings:,} readings, while {RATE:,} a second come in")
+    print(f"One stream of {MOST_READINGS:,} readings, while {RATE:,} a second come in")
     with lab() as place:
         agent = place.agent()
-        history = readings(RECORD_LIMITS.readings, 1, 500)
+        history = readings(MOST_READINGS, 1, 500)
         place.flood(("rigs/long/strength", payload) for _, payload in history)
         place.flood(readings(10_000, 100, 50))
         training = [json.dumps(weibull(50, 450, 12, i)) for i in range(PROBES * len(LOADS))]

@@ -132,13 +132,13 @@ class Engine:
 
     def close(self) -> None:
         self._connection.drop()
-        closed = replace(self._agent_status.broker, terms=Terms(), subscribed=False, limits=())
-        self._agent_status.post_broker(closed)
+        shown = self._agent_status.broker
+        self._agent_status.broker = replace(shown, terms=Terms(), subscribed=False, limits=())
 
     def _now(self) -> Moment:
         """A rig is not silent while nobody could have heard it, so only connected time counts."""
         now = time.monotonic()
-        if self._connection.connected and self._agent_status.connected:
+        if self._connection.connected and self._agent_status.broker.connected:
             self._clock += now - self._ticked_at
         self._ticked_at = now
         return Moment(time.time(), self._clock)
@@ -208,7 +208,7 @@ class Engine:
         for limit, warning in zip(state.limits, state.warnings, strict=True):
             if limit not in before.limits:
                 log.warning("%s", warning)
-        self._agent_status.post_broker(state)
+        self._agent_status.broker = state
 
     def _show_store(self) -> None:
         self._agent_status.outbox = max(self._store.outbox_size() - len(self._sender.delivered), 0)

@@ -92,7 +92,7 @@ class Daemon:
                 self.agent_status.storage_fault = None
             while not self.stopping:
                 if self._broker:
-                    self._broker.keep_running(self.agent_status.connected)
+                    self._broker.keep_running(self.agent_status.broker.connected)
                 if self._reloading:
                     self._reload(engine)
                 engine.turn()

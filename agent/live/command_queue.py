@@ -27,46 +27,39 @@ _LOOK_AGAIN_SECONDS = 0.1
 class _Waiter:
     request: CommandRequest
     stage: Stage = "queued"
-    outcome: tuple[bool, str] = (False, "")
-    answered: threading.Event = field(default_factory=threading.Event)
+    reply: Reply = field(default_factory=dict)
 
     def answer(self, ok: bool, message: str) -> None:
-        if not self.answered.is_set():
-            self.outcome = ok, message
-            self.answered.set()
+        self.reply = self.reply or {"id": self.request.id, "ok": ok, "message": message}
 
 
 class CommandQueue:
     def __init__(self, hindrance: Callable[[], str | None]) -> None:
         """`hindrance` says why the loop takes no commands at present, if it does not."""
         self._hindrance = hindrance
-        self._lock = threading.Lock()
+        self._changed = threading.Condition()
         self._waiters: list[_Waiter] = []
 
     def submit(self, chart: str, stream: str, fields: Mapping[str, Any]) -> Reply:
         """Have the loop apply a command to exactly this stream, and wait for the reply."""
         payload = json.dumps({"id": str(uuid.uuid4()), **fields, "glob": False}).encode()
         waiter, start = _Waiter(CommandRequest.parse(chart, stream, payload)), time.monotonic()
-        with self._lock:
+        with self._changed:
             self._waiters.append(waiter)
-        while not waiter.answered.wait(_LOOK_AGAIN_SECONDS):
-            with self._lock:
+            while not self._changed.wait_for(lambda: waiter.reply, _LOOK_AGAIN_SECONDS):
                 patience, ok, message = _WITHOUT_A_REPLY[waiter.stage]
                 if waiter.stage == "queued" and (why := self._hindrance()):
                     waiter.answer(False, f"The agent takes no commands now: {why}.")
                 elif time.monotonic() - start > patience:
                     waiter.answer(ok, message)
-        with self._lock:
             self._waiters.remove(waiter)
-        return {"id": waiter.request.id, "ok": waiter.outcome[0], "message": waiter.outcome[1]}
+        return waiter.reply
 
     def take(self) -> Iterator[CommandRequest]:
         """For the loop, which commits each command before it asks for the next."""
-        with self._lock:
-            waiters = [*self._waiters]
-        for waiter in waiters:
-            with self._lock:
-                if waiter.stage != "queued" or waiter.answered.is_set():
+        for waiter in self._waiters.copy():
+            with self._changed:
+                if waiter.stage != "queued" or waiter.reply:
                     continue
                 waiter.stage = "taken"
             try:
@@ -79,9 +72,10 @@ class CommandQueue:
     def answer(self, replies: Iterable[tuple[str, str, Reply]]) -> None:
         """For the loop: pass on the replies of a committed batch."""
         for chart, stream, reply in replies:
-            with self._lock:
+            with self._changed:
                 for waiter in self._waiters:
                     asked = waiter.request
                     same = (asked.chart, asked.stream, asked.id) == (chart, stream, reply["id"])
                     if same and waiter.stage != "queued":
                         waiter.answer(reply["ok"], reply["message"])
+                        self._changed.notify_all()

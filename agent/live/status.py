@@ -24,10 +24,6 @@ class TargetHealth(NamedTuple):
     failures: int = 0
     problem: str | None = None  # That of the last attempt.
 
-    @property
-    def failing(self) -> bool:
-        return self.problem is not None
-
 
 @dataclass
 class AgentStatus:
@@ -40,14 +36,11 @@ class AgentStatus:
     commands: CommandQueue = field(init=False)
     loaded: bool = False  # Until then, a scrape would show no alarms.
     broker: BrokerState = field(default_factory=BrokerState)
-    connected: bool = False
-    subscribed: bool = False
     storage_fault: str | None = None
     reload_ok: bool = True
     damaged: int = 0  # Findings of damage in the database.
     catching_up: int = 0  # Streams whose charts are behind their readings.
     outbox: int = 0
-    refused_publishes: int = 0
     session_lost_at: float = 0.0
     last_turn: float = 0.0
     notified: dict[int, TargetHealth] = field(default_factory=dict)  # By place under `notify`.
@@ -75,10 +68,6 @@ class AgentStatus:
             self.damaged = changes.damaged
         self.commands.answer(changes.replies)
 
-    def post_broker(self, broker: BrokerState) -> None:
-        self.broker, self.refused_publishes = broker, broker.refused_messages
-        self.connected, self.subscribed = broker.connected, broker.subscribed
-
     def streams(self) -> list[Status]:
         return list(self.statuses.values())
 
@@ -88,9 +77,9 @@ class AgentStatus:
         return self.storage_fault
 
     def unreadiness(self) -> str | None:
-        if self.subscribed:
+        if self.broker.subscribed:
             return self.ill_health()
-        waiting = "not yet subscribed" if self.connected else "not connected to the broker"
+        waiting = "not yet subscribed" if self.broker.connected else "not connected to the broker"
         return self.storage_fault or waiting
 
     def readiness(self) -> str:

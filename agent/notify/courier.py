@@ -5,16 +5,20 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
 
 from agent.config import Config
 from agent.errors import UserError
 from agent.live.status import AgentStatus, TargetHealth
-from agent.notify import matters, memory
+from agent.notify import matters
 from agent.notify.letters import Writer
 from agent.notify.matters import TROUBLES, Matter, Standing, Told
-from agent.notify.memory import Memory
 from agent.notify.target import Receipt, Target, targets
 from agent.pauses import with_pauses
+from agent.private_files import write_private
 from agent.ratelimit import Limiter
 from agent.store import files
 from agent.store.beginnings import Bookmark, incidents_since
@@ -28,7 +32,19 @@ FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 2.0, 120.0
 # How long a stop waits for a letter on its way, which would be sent again after the start.
 GOODBYE_SECONDS = 2.0
 
+_MEMORIES = TypeAdapter(dict[str, tuple[Bookmark, list[tuple[Matter, Told]]]])
+
 log = logging.getLogger(__name__)
+
+
+class Memory(NamedTuple):
+    """What a target has been told. It is kept in a file beside the database.
+
+    The daemon is the database's only writer, and a restored backup must not bring old news back.
+    """
+
+    bookmark: Bookmark
+    told: dict[Matter, Told]
 
 
 class Courier:
@@ -134,7 +150,7 @@ class PostOffice:
 
     def __init__(self, agent: AgentStatus) -> None:
         self._agent, self._path = agent, agent.config.database.with_name("notified.json")
-        self._saved = memory.load(self._path)
+        self._saved = load_memories(self._path)
         self._config: Config | None = None
         self.couriers: dict[str, Courier] = {}  # By their targets' identities.
 
@@ -151,7 +167,7 @@ class PostOffice:
         )
         memories = {identity: courier.memory for identity, courier in self.couriers.items()}
         changed = stopping or _without_times(memories) != _without_times(self._saved)
-        if changed and memory.save(self._path, memories):
+        if changed and save_memories(self._path, memories):
             self._saved = memories
 
     def _configure(self, wanted: dict[str, Target]) -> None:
@@ -169,6 +185,31 @@ class PostOffice:
             told = {m: t for m, t in told.items() if not m.chart or target.keys.covers(*m[1:3])}
             self.couriers[identity] = Courier(self._agent, target, Memory(bookmark, told))
             self.couriers[identity].thread.start()
+
+
+def load_memories(path: Path) -> dict[str, Memory]:
+    """By the targets' identities."""
+    try:
+        stored = _MEMORIES.validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError):
+        log.warning("%s cannot be read, so open incidents are told again", path)
+        return {}
+    return {identity: Memory(mark, dict(told)) for identity, (mark, told) in stored.items()}
+
+
+def save_memories(path: Path, memories: dict[str, Memory]) -> bool:
+    """Return whether the disk took them."""
+    stored = {identity: (mark, [*told.items()]) for identity, (mark, told) in memories.items()}
+    try:
+        if memories:  # In private, since a guess at a URL could be checked against an identity.
+            write_private(path, _MEMORIES.dump_json(stored))
+        else:
+            path.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return True
 
 
 def _without_times(memories: dict[str, Memory]) -> object:

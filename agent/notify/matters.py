@@ -116,9 +116,9 @@ def troubles(agent: AgentStatus, now: float, target: str) -> Iterator[tuple[Matt
     for kind, present, detail in (
         ("storage", agent.storage_fault, agent.storage_fault),
         ("stalled", ill and not agent.storage_fault, ill),
-        ("broker", working and not agent.subscribed, agent.broker.problem),
+        ("broker", working and not agent.broker.subscribed, agent.broker.problem),
         ("session", now - lost_at < SESSION_NEWS_SECONDS, ""),
-        ("outbox", working and agent.subscribed and agent.outbox, ""),
+        ("outbox", working and agent.broker.subscribed and agent.outbox, ""),
         ("damage", agent.damaged, ""),
         ("reload", not agent.reload_ok, ""),
         ("streams", len(agent.statuses) >= agent.config.max_streams, ""),

@@ -13,11 +13,11 @@ from werkzeug.routing import MapAdapter
 
 from agent.errors import UserError
 from agent.live.status import AgentStatus
-from agent.web import exposition, metrics
-from agent.web.api.routes import add_api
+from agent.web import metrics
+from agent.web.api import add_api
 from agent.web.downloads import add_downloads
-from agent.web.login import Login
-from agent.web.page import Site
+from agent.web.login.routes import Login
+from agent.web.page.site import Site
 from agent.web.sending import send, send_line
 
 log = logging.getLogger(__name__)
@@ -38,16 +38,21 @@ def create_app(
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.url_map.merge_slashes = False  # Its redirect would lose a proxy's prefix.
     login = Login(app, agent_status)
-    app.register_blueprint(_monitoring(agent_status))
-    app.register_blueprint(_viewing(agent_status, login, wall_clock))
+    _add_monitoring(app, agent_status)
+    viewing = flask.Blueprint("viewing", __name__)  # All that `http.login_to_view` guards.
+    viewing.before_request(login.require_viewer)
+    viewing.before_request(lambda: _require_loaded(agent_status))
+    add_downloads(viewing, agent_status, login.user)
+    Site(agent_status, wall_clock).add_to(_one_at_a_time(viewing, "page"))
+    add_api(_one_at_a_time(viewing, "api"), agent_status)
+    app.register_blueprint(viewing)
     app.register_error_handler(Exception, _explain)
     app.after_request(_finish)
     return app
 
 
-def _monitoring(agent_status: AgentStatus) -> flask.Blueprint:
+def _add_monitoring(routes: flask.Flask, agent_status: AgentStatus) -> None:
     """For Prometheus and probes, which never log in."""
-    routes = flask.Blueprint("monitoring", __name__)
     scraping = threading.Lock()
 
     @routes.get("/-/healthy")
@@ -63,30 +68,13 @@ def _monitoring(agent_status: AgentStatus) -> flask.Blueprint:
         _require_loaded(agent_status)
         with scraping:
             pieces = metrics.render(agent_status)
-        return send(pieces, exposition.CONTENT_TYPE)
-
-    return routes
+        return send(pieces, metrics.CONTENT_TYPE)
 
 
-def _viewing(
-    agent_status: AgentStatus, login: Login, wall_clock: Callable[[], float]
-) -> flask.Blueprint:
-    """All that `http.login_to_view` puts behind the login."""
-    routes = flask.Blueprint("viewing", __name__)
-    routes.before_request(login.require_viewer)
-    routes.before_request(lambda: _require_loaded(agent_status))
-    add_downloads(routes, agent_status, login.user)
-    page, api = _one_at_a_time("page"), _one_at_a_time("api")
-    Site(agent_status, wall_clock).add_to(page)
-    add_api(api, agent_status)
-    routes.register_blueprint(page)
-    routes.register_blueprint(api)
-    return routes
-
-
-def _one_at_a_time(name: str) -> flask.Blueprint:
+def _one_at_a_time(parent: flask.Blueprint, name: str) -> flask.Blueprint:
     """Routes that take turns, so that many viewers take no more from intake than one."""
     routes, turn = flask.Blueprint(name, __name__), threading.Lock()
+    parent.register_blueprint(routes)
 
     @routes.before_request
     def wait_for_turn() -> None:

@@ -20,12 +20,11 @@ from agent.period import Period, find_zone
 from agent.store import export, files
 from agent.store.history import History
 from agent.store.spreadsheet import row_writer
-from agent.web.record import Scope, document
-from agent.web.record.worker import Job, make_in_worker
+from agent.web.record import document
+from agent.web.record.excerpt import Scope
+from agent.web.record.worker import make_in_worker
 from agent.web.sending import BLOCK_BYTES, HTML, send, send_line
 
-# A record takes about 1 kB of memory for each reading, which the daemon's container must spare.
-RECORD_LIMITS = document.Limits(streams=500, readings=200_000)
 CSV_DOWNLOADS_AT_ONCE = 3
 # While a download reads the database, the write-ahead log can only grow.
 LONGEST_DOWNLOAD_SECONDS = 600
@@ -40,11 +39,9 @@ def add_downloads(
 
     @routes.get("/record")
     def record() -> flask.Response:
-        config, scope = agent_status.config, _scope()
+        scope = _scope()
         with recording:
-            status, text = make_in_worker(
-                Job(config.database, scope, config.shard, user(), RECORD_LIMITS)
-            )
+            status, text = make_in_worker(agent_status.config, scope, user())
         if status != HTTPStatus.OK:
             return send_line(text, status)
         how = "attachment" if request.args.get("download") else "inline"

@@ -1,29 +1,49 @@
-"""The agent's status as Prometheus metrics."""
+"""The agent's status as Prometheus metrics.
 
-from collections.abc import Callable, Iterator
+prometheus-client escapes and sorts a sample's labels each time it writes one, which is nine
+tenths of a scrape. Here a stream's labels are written once, for all of its lines.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from importlib.metadata import version
+from itertools import islice
 from operator import attrgetter
+from typing import NamedTuple
 
 from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.utils import floatToGoString
 
-from agent.config import ChartConfig
 from agent.live.status import AgentStatus
 from agent.monitor.events import Status
 from agent.monitor.rules import BOUNDS, RULE_BITS
 from agent.mqtt.broker_state import LIMITS, BrokerState
 from agent.pauses import with_pauses
 from agent.readings import Reason
-from agent.web.exposition import Family, Samples, labels, pieces
 
-# Each stream's status, with the text of its labels.
-Streams = list[tuple[str, Status]]
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-# By a metric's name, its help and how a stream's value is found.
-_Table = dict[str, tuple[str, Callable[[Status], float | None]]]
+# Families are written in pieces, so that a scrape can give way to intake between them.
+PIECE_SAMPLES = 200
 
-# For labels whose values are few.
-_known = cache(labels)
+# The text of the labels, and the value. A value of None or NaN gives no line.
+Samples = Iterable[tuple[str, float | None]]
+_Value = Callable[[Status], float | None]
+_Table = dict[str, tuple[str, _Value]]  # By a metric's name, its help and a stream's value.
+
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+
+
+class Family(NamedTuple):
+    name: str  # Ends in _total for a counter.
+    help: str  # One line, with no backslash.
+    samples: Samples
+
+
+def labels(**values: str) -> str:
+    """Return what stands between a sample's braces. Two such texts join with a comma."""
+    return ",".join(f'{name}="{values[name].translate(_ESCAPES)}"' for name in sorted(values))
 
 
 def _needs_answer(status: Status) -> bool:
@@ -72,121 +92,107 @@ _SEQUENCED: _Table = {
     "missing_readings_total": ("Sequence numbers that were skipped.", attrgetter("missing")),
     "late_readings_total": ("Skipped sequence numbers that came later.", attrgetter("late")),
 }
+_known = cache(labels)  # For labels whose values are few.
+_RULES = [(labels(rule=rule), bit) for rule, bit in RULE_BITS.items()]
+# These give a stream any number of samples, which have further labels.
+_LABELLED: dict[str, tuple[str, Callable[[Status], Samples]]] = {
+    "training_warning": (
+        "1 for each warning, such as a doubt about Phase I or a weak tail.",
+        lambda s: [(_known(kind=kind), 1) for kind in dict(s.findings)],
+    ),
+    "alarm": (
+        "1 while the rule is active, else 0.",
+        lambda s: [(rule, bool(s.plotted.rules & bit)) for rule, bit in _RULES],
+    ),
+    "active_alarm": (
+        "1 for each active alarm, with its direction: deterioration, improvement or fault.",
+        lambda s: [(_known(rule=a.rule, direction=a.direction), 1) for a in s.alarms],
+    ),
+    "alarm_acknowledged": (
+        "1 for each active alarm that an operator has acknowledged.",
+        lambda s: [(_known(rule=a.rule), 1) for a in s.alarms if a.acknowledged_by],
+    ),
+    "incident_start_timestamp_seconds": (
+        "When the stream's open incident began, with the incident's id.",
+        lambda s: [(labels(incident=s.incident.id), s.incident.time)] if s.incident else [],
+    ),
+    "alarm_raised_timestamp_seconds": (
+        "When the rule was last raised, which shows an alarm that ended between scrapes.",
+        lambda s: [(_known(rule=rule, direction=way), time) for rule, way, time in s.last_raised],
+    ),
+}
 
 
 def render(agent: AgentStatus) -> list[bytes]:
     """Return the text of a scrape, in pieces."""
-    ours = with_pauses(piece for family in families(agent) for piece in pieces(family, "weibull_"))
+    ours = with_pauses(piece for family in families(agent) for piece in pieces(family))
     return [*ours, generate_latest(ProcessCollector(registry=None))]
 
 
+def pieces(family: Family) -> Iterator[bytes]:
+    name, remaining = f"weibull_{family.name}", iter(family.samples)
+    kind = "counter" if name.endswith("_total") else "gauge"
+    number: Callable[[float], str] = floatToGoString
+    yield f"# HELP {name} {family.help}\n# TYPE {name} {kind}\n".encode()
+    while taken := list(islice(remaining, PIECE_SAMPLES)):
+        lines = [
+            f"{name}{{{text}}} {number(value)}\n" if text else f"{name} {number(value)}\n"
+            for text, value in taken
+            if value is not None and not math.isnan(value)
+        ]
+        yield "".join(lines).encode()
+
+
 def families(agent: AgentStatus) -> Iterator[Family]:
-    charts = agent.config.charts
+    charts, lots, online = agent.config.charts, agent.suspect_lots.items(), agent.sparkplug_online
     streams = [
         (labels(chart=status.chart, stream=status.stream), status)
         for status in with_pauses(agent.streams())
         if status.chart in charts
     ]
-    yield from _stream_families(streams, charts)
-    yield from _alarm_families(streams)
-    lots = agent.suspect_lots.items()
+
+    def each(value: _Value, among: Iterable[tuple[str, Status]] = streams) -> Samples:
+        return ((own, value(status)) for own, status in among)
+
+    def labelled(find: Callable[[Status], Samples]) -> Samples:
+        return ((f"{own},{more}", value) for own, status in streams for more, value in find(status))
+
+    def setting(key: str, status: Status) -> float | None:
+        value: float | None = getattr(charts[status.chart].for_stream(status.stream), key)
+        return value
+
+    for name, (text, value) in _STREAM.items():
+        yield Family(name, text, each(value))
+    sequenced = [pair for pair in streams if charts[pair[1].chart].sequence is not None]
+    for name, (text, value) in _SEQUENCED.items():
+        yield Family(name, text, each(value, sequenced))
+    for name, (text, value) in _RARE.items():
+        yield Family(name, text, ((own, n or None) for own, n in each(value)))
+    bounds = {bound.key: bound.explanation for bound in BOUNDS.values()}
+    for name, text in {"spec_limit": "The lower specification limit.", **bounds}.items():
+        yield Family(name, text, each(partial(setting, name)))
+    for name, (text, find) in _LABELLED.items():
+        yield Family(name, text, labelled(find))
     yield Family(
         "suspect_lots",
         "Lots that wait for release or rejection, also of a retired stream; absent until one does.",
         ((labels(chart=c, stream=s), n) for (c, s), n in lots if n or (c, s) in agent.statuses),
     )
     yield from _counter_families(agent)
-    online = agent.sparkplug_online
     yield Family(
         "sparkplug_online",
         "1 between the birth and the death of the stream's Sparkplug node or device.",
-        _each(streams, lambda status: online.get((status.chart, status.rig))),
+        each(lambda status: online.get((status.chart, status.rig))),
     )
     yield from _agent_families(agent, len(streams))
     yield from broker_families(agent.broker)
 
 
-def _each(streams: Streams, value: Callable[[Status], float | None]) -> Samples:
-    return ((own, value(status)) for own, status in streams)
-
-
-def _setting(charts: dict[str, ChartConfig], key: str, status: Status) -> float | None:
-    value: float | None = getattr(charts[status.chart].for_stream(status.stream), key)
-    return value
-
-
-def _stream_families(streams: Streams, charts: dict[str, ChartConfig]) -> Iterator[Family]:
-    sequenced = [pair for pair in streams if charts[pair[1].chart].sequence is not None]
-    for table, members in ((_STREAM, streams), (_SEQUENCED, sequenced)):
-        for name, (text, value) in table.items():
-            yield Family(name, text, _each(members, value))
-    for name, (text, value) in _RARE.items():
-        yield Family(name, text, ((own, n or None) for own, n in _each(streams, value)))
-    for name, text in (
-        ("spec_limit", "The lower specification limit."),
-        *((bound.key, bound.explanation) for bound in BOUNDS.values()),
-    ):
-        yield Family(name, text, _each(streams, partial(_setting, charts, name)))
-    yield Family(
-        "training_warning",
-        "1 for each warning, such as a doubt about Phase I or a weak tail.",
-        ((f"{own},{_known(kind=kind)}", 1) for own, s in streams for kind in dict(s.findings)),
-    )
-
-
-def _alarm_families(streams: Streams) -> Iterator[Family]:
-    rules = [(_known(rule=rule), bit) for rule, bit in RULE_BITS.items()]
-    active = [(own, alarm) for own, status in streams for alarm in status.alarms]
-    yield Family(
-        "alarm",
-        "1 while the rule is active, else 0.",
-        (
-            (f"{own},{rule}", bool(status.plotted.rules & bit))
-            for own, status in streams
-            for rule, bit in rules
-        ),
-    )
-    yield Family(
-        "active_alarm",
-        "1 for each active alarm, with its direction: deterioration, improvement or fault.",
-        ((f"{own},{_known(rule=a.rule, direction=a.direction)}", 1) for own, a in active),
-    )
-    yield Family(
-        "alarm_acknowledged",
-        "1 for each active alarm that an operator has acknowledged.",
-        ((f"{own},{_known(rule=a.rule)}", 1) for own, a in active if a.acknowledged_by),
-    )
-    yield Family(
-        "incident_start_timestamp_seconds",
-        "When the stream's open incident began, with the incident's id.",
-        (
-            (f"{own},{labels(incident=s.incident.id)}", s.incident.time)
-            for own, s in streams
-            if s.incident
-        ),
-    )
-    yield Family(
-        "alarm_raised_timestamp_seconds",
-        "When the rule was last raised, which shows an alarm that ended between scrapes.",
-        (
-            (f"{own},{_known(rule=rule, direction=direction)}", time)
-            for own, status in streams
-            for rule, direction, time in status.last_raised
-        ),
-    )
-
-
 def _counter_families(agent: AgentStatus) -> Iterator[Family]:
     counts, charts = agent.counters, agent.config.charts
-    yield Family(
-        "rejected_total",
-        "Messages, or items of them, that gave no reading.",
-        (
-            (labels(chart=chart, reason=reason.value), counts["rejected", chart, reason.value])
-            for chart in charts
-            for reason in Reason
-        ),
-    )
+    kinds = [(chart, reason.value) for chart in charts for reason in Reason]
+    samples = [(labels(chart=c, reason=why), counts["rejected", c, why]) for c, why in kinds]
+    yield Family("rejected_total", "Messages, or items of them, that gave no reading.", samples)
     for name, text in (
         ("duplicates", "Readings that came again and were not counted twice."),
         ("reused_ids", "Readings kept although an earlier, different one had their id."),
@@ -194,13 +200,11 @@ def _counter_families(agent: AgentStatus) -> Iterator[Family]:
     ):
         samples = [(labels(chart=chart), counts[name, chart, ""]) for chart in charts]
         yield Family(f"{name}_total", text, samples)
+    reasons = ("retained", "unmatched", "unselected")
     yield Family(
         "agent_ignored_messages_total",
         "Messages that were retained, matched no chart, or held nothing that select picks.",
-        (
-            (labels(reason=why), counts["ignored", "", why])
-            for why in ("retained", "unmatched", "unselected")
-        ),
+        [(labels(reason=why), counts["ignored", "", why]) for why in reasons],
     )
 
 
@@ -209,11 +213,10 @@ def _agent_families(agent: AgentStatus, streams: int) -> Iterator[Family]:
     yield from _single(
         ("healthy", "1 while /-/healthy passes.", agent.ill_health() is None),
         ("ready", "1 while /-/ready passes.", agent.unreadiness() is None),
-        ("broker_connected", "1 while connected to the broker.", agent.connected),
+        ("broker_connected", "1 while connected to the broker.", agent.broker.connected),
         ("storage_ok", "1 while the database can be written.", agent.storage_fault is None),
         ("config_last_reload_successful", "0 after a reload that failed.", agent.reload_ok),
         ("outbox_messages", "Alarms and replies that the broker has not accepted.", agent.outbox),
-        ("refused_publishes_total", "Messages that the broker refused.", agent.refused_publishes),
         ("sessions_lost_total", "Times the broker had lost the session.", lost),
         ("session_lost_timestamp_seconds", "When it last had, or 0.", agent.session_lost_at),
         ("sparkplug_missed_messages_total", "Messages missing from Sparkplug's seq.", missed),
@@ -224,13 +227,16 @@ def _agent_families(agent: AgentStatus, streams: int) -> Iterator[Family]:
     )
     build = labels(version=version("weibull-agent"), shard=agent.config.shard or "")
     yield Family("agent_build_info", "1, with the version and the shard.", [(build, 1)])
-    targets = [(labels(target=str(number)), health) for number, health in agent.notified.items()]
+    targets = [
+        (labels(target=str(number)), health._asdict() | {"failing": health.problem is not None})
+        for number, health in agent.notified.items()
+    ]
     for name, text, field in (
         ("notifications_failing", "1 if the last attempt to notify the target failed.", "failing"),
         ("notifications_sent_total", "Notifications that the target took.", "sent"),
         ("notification_failures_total", "Attempts to notify the target that failed.", "failures"),
     ):
-        yield Family(f"agent_{name}", text, [(own, getattr(h, field)) for own, h in targets])
+        yield Family(f"agent_{name}", text, [(own, health[field]) for own, health in targets])
 
 
 def broker_families(broker: BrokerState) -> Iterator[Family]:
@@ -248,6 +254,7 @@ def broker_families(broker: BrokerState) -> Iterator[Family]:
     )
     yield from _single(
         ("broker_disconnects_total", "Connections that were lost.", broker.disconnects),
+        ("refused_publishes_total", "Messages that the broker refused.", broker.refused_messages),
         ("broker_session_expiry_seconds", "How long the broker will queue.", terms.session_expiry),
         ("broker_max_packet_bytes", "The broker's limit on a packet.", terms.max_packet_bytes),
         ("shortened_messages_total", "Messages cut to fit the broker.", broker.shortened_messages),

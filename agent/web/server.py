@@ -6,6 +6,7 @@
 import io
 import logging
 import socket
+import ssl
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,15 +14,14 @@ from typing import Any
 
 from cheroot import errors, wsgi
 from cheroot.server import HTTPConnection, HTTPRequest, SizeCheckWrapper
+from cheroot.ssl.builtin import BuiltinSSLAdapter
 
-from agent.config.settings import HttpConfig
+from agent.config.settings import HttpConfig, HttpTlsConfig
 from agent.errors import UserError
 from agent.live.status import AgentStatus
 from agent.web.app import create_app
 from agent.web.connections import OpenConnections
-from agent.web.login.tokens import check_tokens
-from agent.web.login.users import normal_name, read_users
-from agent.web.tls import Certificate
+from agent.web.login.users import check_tokens, normal_name, read_users
 
 TIMEOUT_SECONDS = 30
 WAITING_CONNECTIONS = 512  # The kernel holds these until the server accepts them.
@@ -32,6 +32,52 @@ MONITORING_PATHS = (b"/metrics", b"/-/healthy", b"/-/ready")
 _TLS_HANDSHAKE = b"\x16"  # The first byte that a TLS client sends (RFC 8446, section 5.1).
 
 log = logging.getLogger(__name__)
+
+
+class Certificate:
+    """The server's certificate, which is read again when its files are renewed."""
+
+    def __init__(self, tls: HttpTlsConfig) -> None:
+        self._tls = tls
+        self._lock = threading.Lock()
+        self._contents = self._read()
+        self._adapter = self._load()
+
+    def adapter(self) -> BuiltinSSLAdapter:
+        """The newest pair of certificate and key that was usable."""
+        with self._lock:
+            try:
+                if (contents := self._read()) != self._contents:
+                    self._contents = contents
+                    self._adapter = self._load()
+                    log.info("the page uses the new certificate in %s", self._tls.cert_file)
+            except UserError as error:
+                log.warning("%s; the page keeps its old certificate", error)
+            return self._adapter
+
+    def _read(self) -> list[bytes]:
+        contents = []
+        for key, path in self._tls:
+            try:
+                contents.append(path.read_bytes())
+            except OSError as error:
+                raise UserError(f"http.tls.{key}: cannot read {path}: {error.strerror}") from None
+        return contents
+
+    def _load(self) -> BuiltinSSLAdapter:
+        certificate, key = self._tls.cert_file, self._tls.key_file
+        # OpenSSL would stop and ask for the password on the terminal.
+        if b"ENCRYPTED" in self._contents[1]:
+            raise UserError(f"http.tls.key_file: {key} has a password; save the key without one")
+        try:
+            return BuiltinSSLAdapter(str(certificate), str(key))
+        except (OSError, ValueError) as error:
+            if isinstance(error, ssl.SSLError) and "MISMATCH" in (error.reason or ""):
+                raise UserError(f"http.tls: {key} is not the key of {certificate}") from None
+            raise UserError(
+                f"http.tls: {certificate} must be a certificate and {key} its private key, "
+                f"both in PEM format ({error})"
+            ) from None
 
 
 class _Request(HTTPRequest):

@@ -10,7 +10,8 @@ from agent.analysis.grouping import seconds
 from agent.analysis.sentences import as_text
 from agent.period import Period
 from agent.store import files
-from agent.web.record import Scope, render_record
+from agent.web.record.document import render_record
+from agent.web.record.excerpt import Scope
 from tests.web.test_record import Page
 from tests.web.watched import Watched
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agent.web.page import period
+from agent.web.page import detail
 from tests.analysis.test_incidents import healthy
 from tests.web.watched import Watched
 
@@ -36,8 +36,8 @@ def test_a_period_goes_by_the_rigs_time_and_leaves_out_its_end(plant):
 
 
 def test_a_thinned_period_keeps_its_weakest_readings_and_its_incidents(plant, monkeypatch):
-    monkeypatch.setattr(period, "SHOWN_POINTS", 10)
-    monkeypatch.setattr(period, "SHOWN_READINGS", 50)
+    monkeypatch.setattr(detail, "SHOWN_POINTS", 10)
+    monkeypatch.setattr(detail, "SHOWN_READINGS", 50)
     values = healthy(60) + healthy(2, 0.7)
     plant.feed("a", hourly(values))
     plant.command("resume", note="repaired")

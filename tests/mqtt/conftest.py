@@ -8,8 +8,7 @@ from agent.daemon.engine import Engine
 from agent.live.status import AgentStatus
 from agent.mqtt import identity
 from agent.store.writer import Store
-from agent.web.exposition import pieces
-from agent.web.metrics import broker_families
+from agent.web.metrics import broker_families, pieces
 from tests.mqtt.proxy import Proxy
 from tests.system.charts import PLAIN
 from tests.system.processes import Mosquitto
@@ -68,7 +67,7 @@ class Loop:
     @property
     def metrics(self):
         families = broker_families(self.broker)
-        return b"".join(piece for f in families for piece in pieces(f, "weibull_")).decode()
+        return b"".join(piece for f in families for piece in pieces(f)).decode()
 
 
 @pytest.fixture

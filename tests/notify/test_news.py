@@ -8,14 +8,14 @@ from contextlib import closing
 import pytest
 
 from agent.live.status import AgentStatus
-from agent.notify import memory
-from agent.notify.courier import Courier
-from agent.notify.memory import Memory
+from agent.mqtt.broker_state import BrokerState
+from agent.notify.courier import Courier, Memory, load_memories, save_memories
 from agent.notify.target import targets
 from agent.store.beginnings import Bookmark
 from tests.daemon.plant import Plant
 from tests.deploy.receivers import Webhook
 from tests.deploy.shipped import strengths
+from tests.web.watched import SUBSCRIBED
 
 CHART = {
     "topic": "rigs/{rig}/strength",
@@ -39,7 +39,7 @@ class Office:
         self.hook = Webhook()
         url = f"json://127.0.0.1:{self.hook.server_port}/"
         self.plant = Plant(folder, {"fibre": chart}, notify=[{"url": url, **keys}])
-        self.agent = Turning(self.plant.config, loaded=True, subscribed=True)
+        self.agent = Turning(self.plant.config, loaded=True, broker=SUBSCRIBED)
         self.switch_on()
 
     def stop(self):
@@ -54,9 +54,9 @@ class Office:
 
     def restart(self):
         path = self.plant.folder / "notified.json"
-        assert memory.save(path, {"only": self.courier.memory})
+        assert save_memories(path, {"only": self.courier.memory})
         self.plant.restart()
-        self.switch_on(memory.load(path)["only"])
+        self.switch_on(load_memories(path)["only"])
 
     def test(self, *loads, lot="L1", rig="a"):
         self.plant.time += 1
@@ -136,11 +136,11 @@ def test_a_dead_server_gets_the_news_of_its_absence_in_one_letter(office):
     office.hook.answer = 503
     office.test(31.5, lot="L7")
     office.test(12.5, lot="L9", rig="b")
-    office.agent.subscribed = False
+    office.agent.broker = BrokerState()
     assert office.letters() == office.letters(after=60) == []
     assert office.courier.health.problem == "the server answered with HTTP status 503"
     office.plant.command("acknowledge")
-    office.agent.subscribed = True
+    office.agent.broker = SUBSCRIBED
     assert office.letters(after=72 * HOUR) == []
     office.restart()
 
@@ -232,7 +232,7 @@ def test_an_incident_is_told_even_if_the_database_cannot_be_read(office):
 
 
 def test_a_lost_broker_is_told_unless_it_is_brief_and_a_restart_is_no_all_clear(office):
-    office.agent.subscribed = False
+    office.agent.broker = BrokerState()
     assert office.letters() == []
     assert office.subjects(after=30) == ["The agent gets no readings from the broker"]
     office.restart()
@@ -240,7 +240,7 @@ def test_a_lost_broker_is_told_unless_it_is_brief_and_a_restart_is_no_all_clear(
     assert office.letters() == []
     office.agent.loaded = True
     assert office.letters() == []
-    office.agent.subscribed = True
+    office.agent.broker = SUBSCRIBED
     assert office.subjects() == ["Ended: The agent is connected to the broker again"]
 
 

@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from agent.web.page import period
+from agent.web.page import detail
 from tests.system.viewer import PHONE, WALL, expect
 from tests.web.watched import Watched, as_lot, in_lots, steady
 
@@ -65,7 +65,7 @@ def test_fifty_alarms_among_five_hundred_streams_fit_on_a_wall(plant, home, view
 
 
 def test_a_period_is_drawn_by_the_rigs_time_and_can_be_taken_away(plant, home, viewer, monkeypatch):
-    monkeypatch.setattr(period, "SHOWN_READINGS", 100)
+    monkeypatch.setattr(detail, "SHOWN_READINGS", 100)
     plant.feed("a", HEALTHY)
     page = viewer.open(home, chart="fibre", stream="a")
 

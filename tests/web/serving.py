@@ -9,6 +9,7 @@ from agent.live.status import AgentStatus
 from agent.web import server
 from tests.system.processes import free_port
 from tests.web.browser import Browser
+from tests.web.watched import SUBSCRIBED
 
 
 class RecordedCommands(list):
@@ -26,9 +27,8 @@ class Served(Browser):
         data = {"charts": charts, "http": {"port": self.port, **http}, **settings}
         config = Config.model_validate(data, context={"folder": folder})
         config.state_dir.mkdir(exist_ok=True)
-        self.agent_status = AgentStatus(config)
+        self.agent_status = AgentStatus(config, loaded=True, broker=SUBSCRIBED)
         self.commands = self.agent_status.commands = RecordedCommands()
-        self.agent_status.loaded = self.agent_status.subscribed = True
         self.agent_status.beat()
 
 

@@ -9,10 +9,9 @@ import yaml
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
+from agent.mqtt.broker_state import BrokerState
 from agent.period import iso_time
-from agent.web.api import shipping
-from agent.web.api.parameters import IncidentParameters, LotParameters, Parameters
-from agent.web.api.routes import OPENAPI_FILE
+from agent.web.api import OPENAPI_FILE, REASONS, IncidentParameters, LotParameters, Parameters
 from tests.system.processes import ROOT
 from tests.web.browser import add_user
 from tests.web.serving import serve  # noqa: F401
@@ -71,12 +70,12 @@ def test_the_openapi_file_is_valid_is_served_and_names_every_route_and_parameter
         described = {parameter["name"] for parameter in PATHS[path]["get"]["parameters"]}
         assert described == model.model_json_schema()["properties"].keys()
     lots = PATHS["/lots"]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
-    assert lots["properties"]["reason"]["enum"] == ["unknown", *shipping.REASONS]
+    assert lots["properties"]["reason"]["enum"] == ["unknown", *REASONS]
 
 
 def test_the_manual_names_every_route_and_reason():
     manual = (ROOT / "docs/reference/api.md").read_text()
-    names = [*(f"/api/v1{path}" for path in PATHS), "unknown", *shipping.REASONS]
+    names = [*(f"/api/v1{path}" for path in PATHS), "unknown", *REASONS]
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 
@@ -190,7 +189,7 @@ def test_only_a_lot_that_was_checked_may_ship(plant):
     plant.command("exclude", reading=63, note="Slipped")
     assert [reason(plant, name) for name in ("L2", "paused", "excluded")] == ["not_judged"] * 3
 
-    plant.agent_status.subscribed = False
+    plant.agent_status.broker = BrokerState()
     assert reason(plant, "L1") == "not_current"
 
 

@@ -14,9 +14,8 @@ from hypothesis import strategies as st
 from agent.config.settings import HttpConfig
 from agent.errors import UserError
 from agent.monitor.commands import Action
-from agent.web.login import login_routes, throttle
-from agent.web.login.sessions import MAX_SESSIONS_PER_USER, Sessions
-from agent.web.login.throttle import Throttle
+from agent.web.login import routes
+from agent.web.login.accounts import FORGET_ONE_SECONDS, MAX_SESSIONS_PER_USER, Sessions, Throttle
 from agent.web.login.users import remove_user
 from agent.web.server import check_http
 from tests.web.browser import PASSWORD, Browser, add_user
@@ -221,7 +220,7 @@ def test_a_login_outlives_a_restart_and_the_file_holds_no_ticket(site, serve, tm
     restarted = serve(users_file="users")
     restarted.cookie = site.cookie
     assert restarted.session["user"] == "ana"
-    file = tmp_path / "state" / login_routes.SESSIONS_FILE
+    file = tmp_path / "state" / routes.SESSIONS_FILE
     assert sys.platform == "win32" or file.stat().st_mode & 0o077 == 0
     ticket = Sessions(file, 60).start("ana", "hash")
     assert ticket not in file.read_text()
@@ -282,7 +281,7 @@ def test_a_tireless_guesser_gets_one_try_a_minute_and_mistakes_are_forgotten():
         now[0] += guard.wait("ana")
         tries += 1
     assert 1440 <= tries < 1450
-    now[0] += 10 * throttle.FORGET_ONE_SECONDS
+    now[0] += 10 * FORGET_ONE_SECONDS
     guard.fail("ana")
     assert guard.wait("ana") == 0
 
@@ -305,9 +304,7 @@ def test_viewing_behind_the_login_leaves_monitoring_open(serve, users):
 
 @given(st.text() | st.sampled_from(["//other.example", "https://other.example", "../x", "\\\\x"]))
 def test_the_form_never_leads_to_another_site(wanted):
-    assert re.fullmatch(
-        r"\./(record|export\.csv)?(\?[\w%&=+.~-]+)?", login_routes._destination(wanted)
-    )
+    assert re.fullmatch(r"\./(record|export\.csv)?(\?[\w%&=+.~-]+)?", routes._destination(wanted))
 
 
 def test_the_form_keeps_the_name_as_text_and_never_the_password(site):

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,9 +16,10 @@ from agent.monitor.settings import Settings
 from agent.mqtt.broker_state import BrokerState
 from agent.stats.judging import Sample, judge
 from agent.store.history import SHOWN_READINGS
-from agent.web.page import assets, render_report
+from agent.web.page import assets
+from agent.web.page.report import render_report
 from agent.web.page.summary import PAGE_SIZE
-from tests.web.watched import Watched, steady, weak
+from tests.web.watched import SUBSCRIBED, Watched, steady, weak
 
 DAY = 86400
 MARKUP = "</script><!--<img src=x>"
@@ -142,10 +144,10 @@ def test_a_stream_counts_as_rejected_until_its_next_reading_or_its_retirement(pl
 @pytest.mark.parametrize(
     ("faults", "words"),
     [
-        ({"connected": False, "subscribed": False}, "not connected"),
-        ({"subscribed": False}, "not yet subscribed"),
+        ({"broker": BrokerState()}, "not connected"),
+        ({"broker": replace(SUBSCRIBED, subscribed=False)}, "not yet subscribed"),
         ({"storage_fault": "the disk is full"}, "disk is full"),
-        ({"last_turn": -1e9, "subscribed": False}, "stalled"),
+        ({"last_turn": -1e9, "broker": BrokerState()}, "stalled"),
     ],
 )
 def test_every_answer_says_when_the_agent_is_not_monitoring(plant, faults, words):

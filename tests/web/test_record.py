@@ -17,7 +17,8 @@ from scipy.stats import weibull_min
 
 from agent.cli import main
 from agent.web import downloads
-from agent.web.record import Scope, document, svg, worker
+from agent.web.record import document, svg, worker
+from agent.web.record.excerpt import Scope
 from tests.daemon.plant import Plant
 from tests.system.charts import weibull
 from tests.system.processes import ROOT
@@ -368,10 +369,12 @@ def test_the_page_refuses_what_is_wrong(site):
         assert site.get(f"/{address}").status == status, address
 
 
-@pytest.mark.parametrize("limits", [document.Limits(1, 1000), document.Limits(10, 360)])
-def test_the_page_refuses_a_record_that_is_too_large(stored, limits):
+@pytest.mark.parametrize("limit", [("MOST_STREAMS", 1), ("MOST_READINGS", 360)])
+def test_the_page_refuses_a_record_that_is_too_large(stored, monkeypatch, limit):
+    monkeypatch.setattr(document, *limit)
+
     def make(*names):
-        return worker.make(worker.Job(stored.config.database, Scope(names), None, None, limits))
+        return worker.make(stored.config.database, Scope(names), None, None)
 
     status, reason = make("fibre")
     assert (status, make("fibre", "a")[0]) == (400, 200)

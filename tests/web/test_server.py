@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from agent.errors import UserError
 from agent.web import connections, sending
-from agent.web.page import Site
+from agent.web.page.site import Site
 from tests.system.processes import HOST, wait_for
 from tests.web.browser import Browser, add_user, make_certificate
 

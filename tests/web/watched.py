@@ -8,10 +8,13 @@ import pytest
 from scipy.stats import weibull_min
 
 from agent.live.status import AgentStatus
+from agent.mqtt.broker_state import BrokerState, Terms
 from agent.web.app import create_app
 from agent.web.server import serving
 from tests.daemon.plant import Plant
 from tests.system.processes import HOST, free_port
+
+SUBSCRIBED = BrokerState(terms=Terms("5"), subscribed=True)
 
 
 class Watched(Plant):
@@ -21,7 +24,7 @@ class Watched(Plant):
         chart = {"topic": "rigs/{rig}/strength", "method": "paper", **chart}
         settings = {"http": {"port": free_port()}, "stall_after": "1d"}
         super().__init__(folder, {"fibre": chart, **(charts or {})}, **settings)
-        self.agent_status = AgentStatus(self.config, loaded=True, connected=True, subscribed=True)
+        self.agent_status = AgentStatus(self.config, loaded=True, broker=SUBSCRIBED)
         self.agent_status.beat()
         self.client = create_app(self.agent_status, lambda: self.time).test_client()
 

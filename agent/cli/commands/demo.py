@@ -82,7 +82,7 @@ def _free_port(usual: int) -> int:
 def _run_rigs(daemon: Daemon, file: Path, seconds: float | None) -> None:
     """Play the rigs, and print what the daemon publishes."""
     agent_status = daemon.agent_status
-    while not agent_status.subscribed:
+    while not agent_status.broker.subscribed:
         time.sleep(0.05)
     started, printed = time.monotonic(), dict[str, int]()
     try:

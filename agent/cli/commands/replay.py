@@ -78,7 +78,7 @@ def command(table: TableSource, style: str, plot: Path | None, **settings: Any) 
                 tails[progress.stream.name].add(progress)
     _summarise(list(streams.values()), chart)
     if plot:
-        from agent.web.page import render_report
+        from agent.web.page.report import render_report
 
         page = render_report([tails[s.name].recent(s, chart) for s in streams.values()], table.name)
         with options.written(plot) as out:

@@ -6,7 +6,8 @@ from agent.cli import options
 from agent.config import Config
 from agent.errors import UserError
 from agent.store import files
-from agent.web.record import Scope, render_record
+from agent.web.record.document import render_record
+from agent.web.record.excerpt import Scope
 
 
 @click.command("report")

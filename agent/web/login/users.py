@@ -1,5 +1,10 @@
-"""The users file: a `name:bcrypt hash` line for each user, as `htpasswd -B` writes them."""
+"""The files that say who may come in.
 
+`http.users_file` has a `name:bcrypt hash` line for each person, as `htpasswd -B` writes them.
+`http.api_tokens_file` has a line for each token with which a program reads /api/v1.
+"""
+
+import hmac
 import logging
 import re
 import unicodedata
@@ -9,7 +14,7 @@ import bcrypt
 
 from agent.errors import UserError
 from agent.monitor.commands import MAX_LABEL_LENGTH
-from agent.web.login.secret_files import read_lines, write_private
+from agent.private_files import write_private
 
 BCRYPT_COST = 12
 MIN_PASSWORD_CHARACTERS = 8
@@ -18,6 +23,11 @@ MAX_PASSWORD_BYTES = 72  # bcrypt ignores the rest.
 _BCRYPT_HASH = re.compile(
     r"\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z0-9]{21}[.Oeu][./A-Za-z0-9]{31}"
 )
+# Long enough that guessing needs no throttle. The characters are those of RFC 6750, 2.1.
+MIN_TOKEN_CHARACTERS = 32
+_TOKEN = re.compile(rf"[A-Za-z0-9._~+/=-]{{{MIN_TOKEN_CHARACTERS},}}")
+_TOKENS_KEY = "http.api_tokens_file"
+
 
 log = logging.getLogger(__name__)
 
@@ -135,11 +145,49 @@ def _parse(path: Path) -> tuple[dict[str, str], list[str]]:
 
 
 def _lines(path: Path) -> list[str]:
-    return read_lines(path, "http.users_file", "weibull-agent user add NAME --config FILE")
+    return _read_lines(path, "http.users_file", "weibull-agent user add NAME --config FILE")
 
 
 def _write(path: Path, lines: list[str]) -> None:
     try:
-        write_private(path, "".join(f"{line}\n" for line in lines).encode())
+        write_private(path, "".join(f"{line}\n" for line in lines).encode(), keep_access=True)
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}") from None
+
+
+def check_tokens(path: Path) -> None:
+    """No message quotes a line, because a faulty one may be nearly a secret."""
+    for number, entry in enumerate(_tokens(path), 1):
+        if entry and not _TOKEN.fullmatch(entry):
+            raise UserError(
+                f"{_TOKENS_KEY}: {path}, line {number}: a token is at least {MIN_TOKEN_CHARACTERS} "
+                "random letters and digits; make one with `openssl rand -hex 32`"
+            )
+
+
+def is_known_token(token: str, path: Path) -> bool:
+    """Whether the file has the token now, so that a change needs no restart."""
+    if not _TOKEN.fullmatch(token):
+        return False
+    return any(hmac.compare_digest(token.encode(), entry.encode()) for entry in _tokens(path))
+
+
+def _tokens(path: Path) -> list[str]:
+    """Each line without its comment."""
+    lines = _read_lines(path, _TOKENS_KEY, "openssl rand -hex 32 > FILE")
+    return [line.partition("#")[0].strip() for line in lines]
+
+
+def _read_lines(path: Path, key: str, create_with: str) -> list[str]:
+    """The lines of the file that the configuration's `key` names."""
+    try:
+        content = path.read_bytes()
+        # Windows PowerShell's `>` writes UTF-16.
+        utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return content.decode("utf-16" if utf16 else "utf-8-sig").splitlines()
+    except FileNotFoundError:
+        raise UserError(f"{key}: there is no file {path}; create it with `{create_with}`") from None
+    except OSError as error:
+        raise UserError(f"{key}: cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise UserError(f"{key}: {path} must be saved as UTF-8") from None

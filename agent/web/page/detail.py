@@ -2,30 +2,38 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice
 from operator import attrgetter
 from typing import Any
 
+from agent.analysis import story
 from agent.analysis.crosscheck import CrossCheck
 from agent.analysis.grouping import CHANGE_RULES, SPECIMEN_RULES
+from agent.analysis.incidents import Incident
 from agent.analysis.lots import LotJudgement
+from agent.analysis.periods import judge_period, most_telling
 from agent.analysis.runs import runs, with_directions
 from agent.analysis.specimens import Counts, broken_bounds, count
 from agent.analysis.stream import StreamAnalysis
 from agent.analysis.verdicts import Judged
 from agent.config import ChartConfig
+from agent.monitor.events import Status
 from agent.monitor.rules import BOUNDS, STUCK
 from agent.monitor.settings import Settings
 from agent.pauses import with_pauses
 from agent.period import Period
-from agent.store.history import SHOWN_EVENTS, Recent
+from agent.store.history import SHOWN_EVENTS, SHOWN_POINTS, SHOWN_READINGS, Recent
 from agent.store.records import StoredReading, StoredRejection
 from agent.store.stream_history import StreamHistory
-from agent.web.page import briefing, specimens
+from agent.web.page import trends
 from agent.web.page.summary import Entry
 
 SHOWN_PAYLOAD_CHARACTERS = 400
-SHOWN_LOTS = 50
+SHOWN_LOTS, SHOWN_LOTS_OF_INCIDENT, SHOWN_INCIDENTS = 50, 24, 300
+# Judging more at each refresh would be slow. The record judges any number.
+JUDGED_READINGS = 50_000
 
 # Lots by name, filled in as they are judged. That is most of an answer's work, so a caller may keep
 # them for as long as the stream does not change.
@@ -47,6 +55,10 @@ _READING_COLUMNS = {
     "tested": "time",
     **{name: f"reading.{name}" for name in ("value", "censored", "id", "lot")},
 }
+_INCIDENT_FIELDS = (
+    *("id", "chart", "stream", "raised", "ended", "first_subgroup", "last_subgroup"),
+    *("direction", "rules", "active", "acknowledged", "headline", "happened", "stands"),
+)
 _EVENT_FIELDS = ("event", "rule", "direction", "subgroup", "time", "message", "start_subgroup")
 
 
@@ -67,25 +79,95 @@ def describe(
     # These may be older than the latest.
     asked = {wanted, *(one.id for one in status.unanswered)} - {"", *(one.id for one in incidents)}
     incidents[:0] = sorted(filter(None, map(analysis.incident, asked)), key=attrgetter("raised"))
-    latest = specimens.latest(recent.readings, recent.commands)
+    latest = trends.latest_specimens(recent.readings, recent.commands)
     waiting = history.lot_statuses.find(*history.names, status="suspect")
     content = _outline(entry_of(recent), chart, recent.rejections)
-    content |= series(recent, analysis, Period(), judged)
-    content["summary"] |= specimens.remarks(recent.readings, recent.commands, status, chart)
+    content |= _series(recent, analysis, Period(), judged)
+    content["summary"] |= trends.remarks(recent.readings, recent.commands, status, chart)
     return content | {
         "training_readings": _training_readings(recent, max(history.restarts, default=0)),
         "samples": _samples(recent, history),
-        "specimens": describe_counts(count(history, latest)),
+        "specimens": _counts(count(history, latest)),
         "suspect_lots": [lot.as_message() for lot in waiting],
         "stored": history.extent(history.key),
         "incidents": [
-            briefing.describe(one, analysis, crosscheck if one.active or one.id == wanted else None)
+            describe_incident(one, analysis, crosscheck if one.active or one.id == wanted else None)
             for one in incidents
         ],
     }
 
 
-def series(
+def describe_period(
+    analysis: StreamAnalysis, status: Status, chart: ChartConfig, period: Period
+) -> dict[str, Any]:
+    """Fields that take the place of the latest history's, thinned where too long to draw."""
+    history = analysis.history
+    readings, total = history.thinned_readings(period.start, period.end, SHOWN_READINGS)
+    drawn = history.points_between(history.key, period.start, period.end, SHOWN_POINTS)
+    points = {point.plotted.subgroup: point for point in drawn}
+    incidents = analysis.incidents_of_tests(period)[-SHOWN_INCIDENTS:]
+    # Thinning must not hide an incident.
+    for incident in incidents:
+        if (point := history.point(incident.first_subgroup)) and point.tested in period:
+            points[incident.first_subgroup] = point
+    # Events and commands go by the agent's clock, so they are placed by their subgroups.
+    ends = [*points, *(history.subgroup_of(s.number) for s in readings[:1] + readings[-1:])]
+    subgroups = range(min(ends, default=1) - 1, max(ends, default=-1) + 1)
+    events = (event for event in history.events_backwards() if event["subgroup"] in subgroups)
+    commands = [c for c in history.commands(history.names) if (c.subgroup or 0) in subgroups]
+    shown = Recent(
+        chart=chart,
+        status=status,
+        points=[points[subgroup] for subgroup in sorted(points)],
+        readings=readings,
+        events=[*islice(events, SHOWN_EVENTS)][::-1],
+        commands=commands[-SHOWN_EVENTS:],
+        rejections=[],
+    )
+    every = history.readings_between(history.key, period.start, period.end)
+    sides = judge_period(history, period, [*every]) if total <= JUDGED_READINGS else []
+    plotted = most_telling(sides)
+    return _series(shown, analysis, period, {}) | {
+        "thinned": total if total > len(readings) else None,
+        "samples": [
+            _sample(side, name=side.name, tested=side.tested, drawn=side in plotted)
+            | {"role": "suspect" if side.direction else "period"}
+            for side in sides
+        ],
+        "incidents": [describe_incident(incident, analysis) for incident in incidents],
+    }
+
+
+def describe_incident(
+    incident: Incident, analysis: StreamAnalysis, crosscheck: CrossCheck | None = None
+) -> dict[str, Any]:
+    """With `crosscheck`, it also says whether to suspect the rig or the material."""
+    history, status, start = analysis.history, analysis.status, incident.change
+    verdict = crosscheck and crosscheck.of_incident(history, incident)
+    steps = incident.steps
+    if steps and status and verdict:
+        steps = story.next_steps(status, history.settings[-1].settings, verdict.suspect)
+    tested = Counter[str | None]()
+    for span in incident.spans:
+        tested.update({lot.lot: lot.specimens for lot in span.lots})
+    lots = [
+        {"lot": lot, "specimens": tested[lot], "status": history.status_of(lot).status}
+        for lot in incident.lots[:SHOWN_LOTS_OF_INCIDENT]
+    ]
+    hold = {"lots": lots, "more": len(incident.lots) - len(lots), "remark": incident.reach}
+    return {
+        **{name: getattr(incident, name) for name in _INCIDENT_FIELDS},
+        "change": start and start.direction,
+        "start": {"time": start and start.start_time, "subgroup": start and start.start_subgroup},
+        "unanswered": bool(status and incident.id in {one.id for one in status.unanswered}),
+        "hold": hold if lots or incident.reach else None,
+        "verdict": verdict and verdict._asdict(),
+        "steps": steps,
+        "answers": [command._asdict() for command in incident.answers],
+    }
+
+
+def _series(
     shown: Recent, analysis: StreamAnalysis, period: Period, judged: JudgedLots
 ) -> dict[str, Any]:
     """The points, readings, lots, events and commands, of the latest history or of a period."""
@@ -128,7 +210,7 @@ def reading_columns(
     return _columns(readings, _READING_COLUMNS) | ({"broken": rules} if any(rules) else {})
 
 
-def describe_counts(counts: Counts) -> dict[str, Any]:
+def _counts(counts: Counts) -> dict[str, Any]:
     ends = {"weakest": counts.weakest, "strongest": counts.strongest}
     return {
         **{n: getattr(counts, n) for n in ("specimens", "run_outs", "excluded", "unmeasured")},
@@ -138,10 +220,10 @@ def describe_counts(counts: Counts) -> dict[str, Any]:
 
 
 def describe_lot(lot: LotJudgement) -> dict[str, Any]:
-    return lot.status.as_message() | describe_counts(lot.counts) | lot.figures._asdict()
+    return lot.status.as_message() | _counts(lot.counts) | lot.figures._asdict()
 
 
-def describe_sample(sample: Judged, **more: object) -> dict[str, Any]:
+def _sample(sample: Judged, **more: object) -> dict[str, Any]:
     """Some readings on the probability plot."""
     run_outs = sum(stored.reading.censored for stored in sample.readings)
     counts = {"count": len(sample.readings), "run_outs": run_outs}
@@ -188,7 +270,7 @@ def _samples(recent: Recent, history: StreamHistory) -> list[dict[str, Any]]:
             own = [p.plotted.subgroup for p in points if not numbers.isdisjoint(p.readings)]
             zeros = [stored for stored in history.unmeasured if stored.number in numbers]
             sample = Judged(readings, zeros, settings)
-            samples.append(describe_sample(sample, role=role, first=own[0], last=own[-1]))
+            samples.append(_sample(sample, role=role, first=own[0], last=own[-1]))
     return samples
 
 

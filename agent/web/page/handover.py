@@ -6,22 +6,20 @@ from itertools import islice
 from typing import Any
 
 from agent.analysis.stream import StreamAnalysis
-from agent.config import Config
 from agent.pauses import with_pauses
 from agent.period import Period
 from agent.store.files import Database
 from agent.store.history import History
 from agent.store.lot_statuses import LotStatuses, StoredLot
-from agent.web.page import briefing
+from agent.web.page import detail
+from agent.web.page.listing import Everything
 from agent.web.page.summary import URGENT, Entry
 
 SHOWN = 50  # Of each kind. A night with more is no ordinary one, and needs the list of streams.
 
 
-def describe(db: Database, config: Config, entries: list[Entry], period: Period) -> dict[str, Any]:
-    def line(entry: Entry) -> object:
-        return entry.describe(config.charts[entry.chart].for_stream(entry.stream))
-
+def describe(db: Database, everything: Everything, period: Period) -> dict[str, Any]:
+    entries, line = list(everything), everything.line
     recent = History(db).streams_with_events_since(period.start)
     troubled = (e for e in with_pauses(entries) if e.state in URGENT or e[:2] in recent)
     told = _excerpt(sorted(troubled, key=Entry.rank), lambda entry: _incidents(db, entry, period))
@@ -45,7 +43,7 @@ def _incidents(db: Database, entry: Entry, period: Period) -> list[dict[str, Any
     waiting = entry.status.unanswered if entry.status else ()
     since = Period(min([period.start, *(incident.time for incident in waiting)]))
     return [
-        briefing.describe(one, analysis)
+        detail.describe_incident(one, analysis)
         for one in analysis.incidents(since)
         if one.ended is None or one.ended in period or one.id in {w.id for w in waiting}
     ]

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from werkzeug.datastructures import MultiDict
@@ -12,6 +12,7 @@ from agent.live.status import AgentStatus
 from agent.pauses import with_pauses
 from agent.store.history import History
 from agent.web.page.summary import PAGE_SIZE, Entry
+from agent.web.page.trends import Trends
 
 # A name that never gave a reading cannot be retired, so it leaves the list by itself.
 UNKNOWN_NAME_SECONDS = 86400
@@ -24,7 +25,8 @@ class Everything:
 
     def __init__(self, agent_status: AgentStatus, history: History | None, now: float) -> None:
         config = agent_status.config
-        self.charts, self._statuses, self._now = config.charts, agent_status.streams(), now
+        self.charts, self._statuses = config.charts, agent_status.streams()
+        self._history, self._now = history, now
         latest = with_pauses(history.latest_rejections(config.max_streams) if history else ())
         self._rejections = {(r.chart, r.stream): r for r in latest if r.chart in self.charts}
 
@@ -37,10 +39,14 @@ class Everything:
             if self._now - rejection.time < UNKNOWN_NAME_SECONDS:
                 yield Entry(*names, None, rejection)
 
+    def line(self, entry: Entry, trends: Trends | None = None) -> dict[str, Any]:
+        chart = self.charts[entry.chart].for_stream(entry.stream)
+        if trends and self._history and entry.status:
+            return entry.describe(chart) | trends.describe(self._history, entry.status, chart)
+        return entry.describe(chart)
 
-def describe(
-    everything: Everything, query: MultiDict[str, str], line: Callable[[Entry], object]
-) -> dict[str, Any]:
+
+def describe(everything: Everything, query: MultiDict[str, str], trends: Trends) -> dict[str, Any]:
     """The streams that a search finds, as a page of the list or as the wall."""
     state, words = query.get("state"), query.get("q", "").lower().split()
 
@@ -69,4 +75,4 @@ def describe(
         page = min(max(query.get("page", 1, int), 1), pages)
         shown = first(page * PAGE_SIZE)[(page - 1) * PAGE_SIZE :]
         answer |= {"page": page, "pages": pages}
-    return answer | {"rows": list(map(line, with_pauses(shown)))}
+    return answer | {"rows": [everything.line(entry, trends) for entry in with_pauses(shown)]}

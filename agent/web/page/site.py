@@ -1,14 +1,13 @@
 """The addresses of the status page."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import flask
 from flask import request
-from werkzeug.exceptions import BadRequest, NotFound
+from werkzeug.exceptions import BadRequest
 
 from agent.analysis.crosscheck import CrossCheck
 from agent.analysis.stream import StreamAnalysis
@@ -19,18 +18,15 @@ from agent.store import files
 from agent.store.history import SHOWN_EVENTS, SHOWN_REJECTIONS, History, Recent
 from agent.store.records import StoredRejection
 from agent.store.stream_history import StreamHistory
-from agent.web.page import assets, detail, handover, listing, lotview, period
-from agent.web.page.summary import Entry
+from agent.web.page import assets, detail, handover, listing, lotview
+from agent.web.page.listing import Everything
 from agent.web.page.trends import Trends
-from agent.web.sending import HTML, send, send_json
+from agent.web.sending import send_json
 
 SESSION_LOSS_SHOWN_SECONDS = 86400
 WATCHED_STREAMS = 32  # About so many streams' pages are open at once.
 
 _LIMITS_THAT_LOSE_MESSAGES = ("subscription_qos", "publish_qos")
-_POLICY = {"Content-Security-Policy": assets.policy(["'self'"], ["'self'"], "'self'")}
-_FOR_GOOD = {"Cache-Control": "public, max-age=31536000, immutable"}
-_JAVASCRIPT = "text/javascript; charset=utf-8"
 
 
 class Site:
@@ -40,9 +36,7 @@ class Site:
         self._judged_lots = lru_cache(WATCHED_STREAMS)(lambda _version: detail.JudgedLots())
 
     def add_to(self, routes: flask.Blueprint) -> None:
-        routes.get("/")(_index)
-        routes.get("/page.css")(_style)
-        routes.get("/<name>.js")(_script)
+        assets.add_assets(routes)
         routes.get("/api/streams")(self._list)
         routes.get("/api/stream")(self._stream)
         routes.get("/api/period")(self._period)
@@ -50,11 +44,10 @@ class Site:
         routes.get("/api/handover")(self._handover)
 
     def _handover(self) -> flask.Response:
-        config, now = self._agent_status.config, self._wall_clock()
-        hours = 24 if request.args.get("hours") == "24" else 8
-        with files.reading(config.database) as db:
-            entries = list(listing.Everything(self._agent_status, History(db), now))
-            return self._json(handover.describe(db, config, entries, Period(now - 3600 * hours)))
+        now, hours = self._wall_clock(), 24 if request.args.get("hours") == "24" else 8
+        with files.reading(self._agent_status.config.database) as db:
+            everything = Everything(self._agent_status, History(db), now)
+            return self._json(handover.describe(db, everything, Period(now - 3600 * hours)))
 
     def _lot(self) -> flask.Response:
         config = self._agent_status.config
@@ -62,24 +55,16 @@ class Site:
             return self._json(lotview.describe(db, config.charts, request.args.get("lot", "")))
 
     def _list(self) -> flask.Response:
+        def listed(history: History | None) -> object:
+            everything = Everything(self._agent_status, history, self._wall_clock())
+            return listing.describe(everything, request.args, self._trends)
+
         try:
             with files.reading(self._agent_status.config.database) as db:
-                return self._json(self._listed(History(db)))
+                return self._json(listed(History(db)))
         except UserError as error:  # The alarms are in memory, and must still be shown.
             notice = f"Trends and rejected messages cannot be shown: {error}"
-            return self._json(self._listed(None), notice)
-
-    def _listed(self, history: History | None) -> dict[str, Any]:
-        everything = listing.Everything(self._agent_status, history, self._wall_clock())
-
-        def describe(entry: Entry) -> dict[str, Any]:
-            chart = everything.charts[entry.chart].for_stream(entry.stream)
-            line = entry.describe(chart)
-            if history and entry.status:
-                line |= self._trends.describe(history, entry.status, chart)
-            return line
-
-        return listing.describe(everything, request.args, describe)
+            return self._json(listed(None), notice)
 
     def _stream(self) -> flask.Response:
         config, names = self._agent_status.config, _asked_stream()
@@ -105,7 +90,7 @@ class Site:
         chart = config.charts[status.chart].for_stream(status.stream)
         with files.reading(config.database) as db:
             analysis = StreamAnalysis(db, status.chart, status.stream, status)
-            return self._json(period.describe(analysis, status, chart, bounds))
+            return self._json(detail.describe_period(analysis, status, chart, bounds))
 
     def _json(self, content: object, *notices: str) -> flask.Response:
         agent_status, now = self._agent_status, self._wall_clock()
@@ -143,58 +128,26 @@ def _since_retired(history: History, names: tuple[str, str]) -> list[StoredRejec
     return [r for r in history.rejections(names, SHOWN_REJECTIONS) if r.time > retired]
 
 
-def _index() -> flask.Response:
-    # Browsers keep plotly.js for good, so its address changes when the file does.
-    file = assets.PLOTLY.stat()
-    plotly = f"plotly.js?v={file.st_size}-{file.st_mtime_ns}"
-    html = assets.document(
-        "weibull-agent",
-        '<link rel="stylesheet" href="page.css">',
-        f'<script type="module" id="entry" src="page.js" data-plotly="{plotly}"></script>',
-    )
-    return send([html.encode()], HTML, _POLICY)
-
-
-def _style() -> flask.Response:
-    return send([assets.style().encode()], "text/css; charset=utf-8")
-
-
-def _script(name: str) -> flask.Response:
-    if name == "plotly":
-        return send([assets.PLOTLY.read_bytes()], _JAVASCRIPT, _FOR_GOOD)
-    if (module := assets.modules().get(name)) is None:
-        raise NotFound
-    return send([module.read_bytes()], _JAVASCRIPT)
-
-
-def _notices(agent_status: AgentStatus, now: float) -> list[str]:
+def _notices(agent: AgentStatus, now: float) -> Iterator[str]:
     """What is amiss although readings are being charted."""
-    notices = {
-        "A retired stream still has suspect lots. The handover lists them.": any(
-            names[0] in agent_status.config.charts and names not in agent_status.statuses
-            for names in agent_status.suspect_lots
-        ),
-        "The last reload failed, so the old configuration is in use. See the agent's log.": (
-            not agent_status.reload_ok
-        ),
-        "The broker lost the agent's session within the last day; readings may be missing.": (
-            now - agent_status.session_lost_at < SESSION_LOSS_SHOWN_SECONDS
-        ),
-        "The database is damaged, so history may be missing. Run weibull-agent verify --repair.": (
-            agent_status.damaged > 0
-        ),
-        "Some charts are being worked out again, so their state may be behind their readings.": (
-            agent_status.catching_up > 0
-        ),
-        "Readings may be waiting at the broker under another client id. See the agent's log.": (
-            bool(agent_status.broker.other_sessions)
-        ),
-        "The broker has refused messages from the agent, so alarms may not get out.": (
-            agent_status.refused_publishes > 0
-        ),
-    }
+    charts, broker = agent.config.charts, agent.broker
+    yield from agent.notification_failures
+    if any(names[0] in charts and names not in agent.statuses for names in agent.suspect_lots):
+        yield "A retired stream still has suspect lots. The handover lists them."
+    if not agent.reload_ok:
+        yield "The last reload failed, so the old configuration is in use. See the agent's log."
+    if now - agent.session_lost_at < SESSION_LOSS_SHOWN_SECONDS:
+        yield "The broker lost the agent's session within the last day; readings may be missing."
+    if agent.damaged:
+        advice = "Run weibull-agent verify --repair."
+        yield f"The database is damaged, so history may be missing. {advice}"
+    if agent.catching_up:
+        yield "Some charts are being worked out again, so their state may be behind their readings."
+    if broker.other_sessions:
+        yield "Readings may be waiting at the broker under another client id. See the agent's log."
+    if broker.refused_messages:
+        yield "The broker has refused messages from the agent, so alarms may not get out."
     # A broker that lacks only features, such as MQTT 5, would put a notice on every page for good.
-    broker = agent_status.broker
     for limit, warning in zip(broker.limits, broker.warnings, strict=True):
-        notices[f"{warning[0].upper()}{warning[1:]}."] = limit in _LIMITS_THAT_LOSE_MESSAGES
-    return [*agent_status.notification_failures, *filter(notices.get, notices)]
+        if limit in _LIMITS_THAT_LOSE_MESSAGES:
+            yield f"{warning[0].upper()}{warning[1:]}."

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from http import HTTPStatus
 from importlib.metadata import version
-from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
@@ -25,17 +24,11 @@ from agent.store.history import History
 from agent.store.lot_statuses import LotStatuses
 from agent.web.page import glossary
 from agent.web.record import plots, tables
-from agent.web.record.excerpt import Excerpt, readings_of
-from agent.web.record.scope import Scope
+from agent.web.record.excerpt import Excerpt, Scope, readings_of
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'"
-
-
-class Limits(NamedTuple):
-    """The most that one record may hold."""
-
-    streams: int
-    readings: int
+# Of a `limited` record. Each reading takes about 1 kB, which the daemon's container must spare.
+MOST_STREAMS, MOST_READINGS = 500, 200_000
 
 
 class NothingStored(UserError):
@@ -52,7 +45,7 @@ def render_record(
     charts: Mapping[str, ChartConfig],
     shard: str | None,
     made_by: str | None = None,
-    limits: Limits | None = None,
+    limited: bool = False,
 ) -> Iterator[str]:
     """Return the HTML in pieces, to be saved as UTF-8. All is read before this returns.
 
@@ -61,7 +54,7 @@ def render_record(
     template = _templates().get_template
     sections, rules, damaged = [], set[str](), set[str]()
     # Each stream is written at once, so that its readings can be let go.
-    for number, excerpt in enumerate(_excerpts(db, charts, scope, limits)):
+    for number, excerpt in enumerate(_excerpts(db, charts, scope, limited)):
         context = {"scope": scope, "excerpt": excerpt, "anchor": f"stream-{number}"}
         context["configured"] = excerpt.history.names[0] in charts
         sections.append([Markup(template(f"{n}.html").render(context)) for n in ("row", "stream")])
@@ -83,22 +76,22 @@ def render_record(
 
 
 def _excerpts(
-    db: Database, charts: Mapping[str, ChartConfig], scope: Scope, limits: Limits | None
+    db: Database, charts: Mapping[str, ChartConfig], scope: Scope, limited: bool
 ) -> Iterator[Excerpt]:
     tested = (lot[:2] for lot in LotStatuses(db).find(lot=scope.lot))
     streams = History(db).streams() if scope.lot is None else tested
     chosen = [names for names in streams if names[: len(scope.names)] == scope.names]
     advice = "or run `weibull-agent report`, which has no limit"
-    if limits and len(chosen) > limits.streams:
+    if limited and len(chosen) > MOST_STREAMS:
         raise TooLarge(f"The record would have {len(chosen)} streams. Choose one stream, {advice}.")
     count = 0
     for chart, stream in sorted(chosen, key=lambda names: [*map(natural, names)]):
         today = Settings.of(charts[chart].for_stream(stream)) if chart in charts else None
         analysis = StreamAnalysis(db, chart, stream, settings=today)
-        readings = readings_of(analysis, scope, limits.readings - count + 1 if limits else None)
+        readings = readings_of(analysis, scope, MOST_READINGS - count + 1 if limited else None)
         count += len(readings)
-        if limits and count > limits.readings:
-            size = f"more than {limits.readings:,} readings"
+        if limited and count > MOST_READINGS:
+            size = f"more than {MOST_READINGS:,} readings"
             raise TooLarge(f"The record would have {size}. Choose a shorter period, {advice}.")
         excerpt = Excerpt(analysis, scope, readings)
         if scope.lot is None or excerpt.lots:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import islice
 
 from agent.analysis import specimens
@@ -10,10 +11,39 @@ from agent.analysis.stream import StreamAnalysis
 from agent.analysis.verdicts import Judged
 from agent.monitor.commands import EDITS
 from agent.monitor.settings import Settings
+from agent.period import Period
 from agent.store.records import StoredCommand, StoredPoint, StoredReading
-from agent.web.record.scope import Scope
 
 SUBGROUPS_AROUND_A_LOT = 10
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a record is about, and how it writes times."""
+
+    names: tuple[str, ...]  # Nothing for all charts, a chart, or a chart and its stream.
+    period: Period = field(default_factory=Period)
+    lot: str | None = None
+    zone: tzinfo = UTC
+
+    @property
+    def title(self) -> str:
+        target = "/".join(self.names)
+        if self.lot is None:
+            return target or "All charts"
+        return f"Lot {self.lot} on {target}" if target else f"Lot {self.lot}"
+
+    def local(self, seconds: float) -> datetime:
+        return (_EPOCH + timedelta(seconds=seconds)).astimezone(self.zone)
+
+    def write_time(self, seconds: float) -> str:
+        return f"{self.local(seconds):%Y-%m-%d %H:%M}"
+
+    def write_exact_time(self, seconds: float) -> str:
+        """With seconds if there are any, and the zone's name, which daylight saving changes."""
+        moment = self.local(seconds)
+        return f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(":00") + f" {moment:%Z}"
 
 
 @dataclass

@@ -12,8 +12,7 @@ from agent.monitor.rules import BOUNDS, STUCK
 from agent.monitor.settings import Settings
 from agent.stats.design import Flags, Floats
 from agent.store.records import StoredReading
-from agent.web.record.excerpt import Excerpt, Stretch
-from agent.web.record.scope import Scope
+from agent.web.record.excerpt import Excerpt, Scope, Stretch
 from agent.web.record.svg import Axis, Plot, Tick, value_axis
 
 CHART_HEIGHT, EVIDENCE_HEIGHT, PROBABILITY_HEIGHT = 170, 100, 270

@@ -11,33 +11,25 @@ import sys
 from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
-from typing import NamedTuple
 
+from agent.config import Config
 from agent.errors import UserError
 from agent.store import files
-from agent.web.record.document import Limits, render_record
-from agent.web.record.scope import Scope
+from agent.web.record.document import render_record
+from agent.web.record.excerpt import Scope
 
 LONGEST_SECONDS = 300
 NICENESS = 5  # On a busy computer, the daemon comes first.
 
 
-class Job(NamedTuple):
-    database: Path
-    scope: Scope
-    shard: str | None
-    made_by: str | None
-    limits: Limits
-
-
-def make_in_worker(job: Job) -> tuple[HTTPStatus, str]:
+def make_in_worker(config: Config, scope: Scope, user: str | None) -> tuple[HTTPStatus, str]:
     """Return OK and the HTML, or another status and the reason."""
     # The worker must import the same code as this process, and none from the working folder.
     search_path = os.pathsep.join(map(os.path.abspath, sys.path))
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__],
-            input=pickle.dumps(tuple(job)),
+            input=pickle.dumps((config.database, scope, config.shard, user)),
             capture_output=True,
             timeout=LONGEST_SECONDS,
             env=os.environ | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
@@ -51,11 +43,11 @@ def make_in_worker(job: Job) -> tuple[HTTPStatus, str]:
     return status, text
 
 
-def make(job: Job) -> tuple[HTTPStatus, str]:
+def make(path: Path, scope: Scope, shard: str | None, user: str | None) -> tuple[HTTPStatus, str]:
     try:
-        with files.reading(job.database) as db:
+        with files.reading(path) as db:
             # The running daemon has stored each stream's settings, so no chart is needed.
-            html = render_record(db, job.scope, {}, job.shard, job.made_by, job.limits)
+            html = render_record(db, scope, {}, shard, user, limited=True)
     except UserError as error:
         return getattr(error, "status", HTTPStatus.SERVICE_UNAVAILABLE), str(error)
     return HTTPStatus.OK, "".join(html)
@@ -65,4 +57,4 @@ if __name__ == "__main__":
     if sys.platform != "win32":
         with suppress(OSError):  # A sandbox may forbid it.
             os.nice(NICENESS)
-    pickle.dump(make(Job(*pickle.load(sys.stdin.buffer))), sys.stdout.buffer)
+    pickle.dump(make(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)

@@ -14,10 +14,9 @@ from werkzeug.wrappers import Response
 
 from agent.live.status import AgentStatus
 from agent.monitor.commands import MAX_LABEL_LENGTH, Action
-from agent.web.login import origin, tokens
-from agent.web.login.accounts import Accounts
-from agent.web.login.sessions import Sessions
-from agent.web.login.users import normal_name
+from agent.web.login import origin
+from agent.web.login.accounts import Accounts, Sessions
+from agent.web.login.users import is_known_token, normal_name
 
 SESSIONS_FILE = "logins.json"
 
@@ -76,7 +75,7 @@ class Login:
     def _require_token(self) -> None:
         sent, file = request.authorization, self._http.api_tokens_file
         token = sent.token if sent and sent.type == "bearer" else None
-        if token and file and tokens.is_listed(token, file):
+        if token and file and is_known_token(token, file):
             return
         problem = "The token is not known." if token else "Log in to see this."
         raise Unauthorized(

@@ -1,1 +1,0 @@
-"""The stable, read-only API for other programs. openapi.yaml describes it."""
