@@ -24,6 +24,10 @@ class TargetHealth(NamedTuple):
     failures: int = 0
     problem: str | None = None  # That of the last attempt.
 
+    @property
+    def failing(self) -> bool:
+        return self.problem is not None
+
 
 @dataclass
 class AgentStatus:

@@ -227,16 +227,13 @@ def _agent_families(agent: AgentStatus, streams: int) -> Iterator[Family]:
     )
     build = labels(version=version("weibull-agent"), shard=agent.config.shard or "")
     yield Family("agent_build_info", "1, with the version and the shard.", [(build, 1)])
-    targets = [
-        (labels(target=str(number)), health._asdict() | {"failing": health.problem is not None})
-        for number, health in agent.notified.items()
-    ]
+    targets = [(labels(target=str(number)), health) for number, health in agent.notified.items()]
     for name, text, field in (
         ("notifications_failing", "1 if the last attempt to notify the target failed.", "failing"),
         ("notifications_sent_total", "Notifications that the target took.", "sent"),
         ("notification_failures_total", "Attempts to notify the target that failed.", "failures"),
     ):
-        yield Family(f"agent_{name}", text, [(own, health[field]) for own, health in targets])
+        yield Family(f"agent_{name}", text, [(own, getattr(h, field)) for own, h in targets])
 
 
 def broker_families(broker: BrokerState) -> Iterator[Family]:

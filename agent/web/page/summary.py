@@ -16,6 +16,7 @@ PAGE_SIZE = 50
 URGENT = ("deterioration", "fault", "suspect", "improvement", "rejected")
 # Within a state, streams with these rules come first, in this order.
 _GRAVE_RULES = of_kind("specimen", "spec")
+_STATUS_FIELDS = "training paused suspect_lots buffered readings last_reading missing errors"
 
 
 class Entry(NamedTuple):
@@ -75,7 +76,7 @@ class Entry(NamedTuple):
             return False
         return status.plotted.capability.spec_probability < 0.5
 
-    def rank(self) -> tuple[int, bool, int, float, str, str, str]:
+    def rank(self) -> tuple[int, bool, int, float, tuple[str, ...]]:
         """The worst comes first: by state, unanswered, the gravest rule, and the size of change."""
         state, status = self.state, self.status
         urgency = URGENT.index(state) if state in URGENT else len(URGENT) + (not self.needs_someone)
@@ -83,15 +84,8 @@ class Entry(NamedTuple):
         if status and status.alarms:
             grave = (_GRAVE_RULES.index(a.rule) for a in status.alarms if a.rule in _GRAVE_RULES)
             gravity, size = min(grave, default=gravity), abs(_change(status) or 0)
-        return (
-            urgency,
-            self.acknowledged,
-            gravity,
-            -size,
-            self.chart,
-            natural(self.stream),
-            self.stream,
-        )
+        name = self.chart, natural(self.stream), self.stream
+        return urgency, self.acknowledged, gravity, -size, name
 
     def describe(self, chart: ChartConfig) -> dict[str, Any]:
         rig, is_split = chart.rig_of(self.stream), chart.by and chart.pattern.captures
@@ -119,18 +113,11 @@ def _standing(status: Status) -> dict[str, Any]:
     pause = status.pause
     return {
         **figures(status.plotted),
+        **{name: getattr(status, name) for name in _STATUS_FIELDS.split()},
         "subgroup": status.plotted.subgroup,
-        "training": status.training,
-        "paused": status.paused,
         "pause": pause
         and pause._asdict() | {"busy": pause.is_busy, "account": pause.account(status.unit)},
-        "suspect_lots": status.suspect_lots,
         "unanswered": [incident.id for incident in status.unanswered],
-        "buffered": status.buffered,
-        "readings": status.readings,
-        "last_reading": status.last_reading,
-        "missing": status.missing,
-        "errors": status.errors,
         "warnings": [finding._asdict() for finding in status.findings],
     }
 
