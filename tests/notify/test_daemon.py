@@ -25,6 +25,9 @@ def test_news_survives_a_dead_server_a_kill_and_a_wrong_url_and_a_full_disk_is_t
         peer.send("rigs/a/strength", 31.5)
         wait_for(lambda: hook.posts, "the webhook", timeout=14)  # Mail times out after 15 s.
         agent.wait_metric("weibull_agent_notifications_failing", 1, target="2")
+        memories = agent.file.parent / "state" / "notified.json"
+        # A kill before this is saved would make the agent tell the webhook again.
+        wait_for(lambda: "incident" in memories.read_text(), "the webhook's memory")
         shown = get(agent.port, "/metrics")[1] + get(agent.port, "/api/streams")[1]
         peer.send("weibull/command/fibre/a", {"id": 1, "action": "acknowledge", "by": "ana"})
         peer.wait("weibull/reply/")
