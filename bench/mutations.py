@@ -34,19 +34,19 @@ MUTATIONS = {
         ("snapshot-not-moved", "last = self._move_snapshot(key, Position(last))", "pass"),
         ("deletes-unplayed", "- 1, played, newest)", "- 1, newest)"),
         ("outbox-expires", "min(cutoff, clock - DAY)", "cutoff"),
-        ("frees-baselines", "and s.stream.state.trained", "and False"),
+        ("frees-baselines", "and saved.stream.state.trained", "and False"),
     ],
     ("store/journal.py", "daemon/test_journal.py daemon/test_order.py"): [
         ("plays-excluded", "row.charted and not row.excluded", "row.charted"),
         ("plays-paused", "row.charted and not row.excluded", "not row.excluded"),
         ("snapshot-too-late", "stream = ? AND reading < ?", "stream = ? AND reading <= ?"),
-        ("snapshot-in-trouble", "not self._is_in_trouble(key, position)", "True"),
+        ("snapshot-in-trouble", "not self._is_in_trouble(key, found.position)", "True"),
         (
             "old-snapshots-stay",
             'AND (reading, entry) > (?, ?)"\n        self',
             'AND (reading, entry) > (?, ?) AND 0"\n        self',
         ),
-        ("trouble-before-repair", "max(place - 1, latest)", "place - 1"),
+        ("trouble-before-repair", "after = max(place - 1,", "after = max(place - 1, 0 *"),
         ("late-played-twice", "count <= start.late", "count < start.late"),
     ],
     ("store/streams.py", "daemon/test_journal.py store/test_damage.py"): [
@@ -79,7 +79,7 @@ MUTATIONS = {
             "        if True:\n            return",
         ),
     ],
-    ("store/known_ids.py", "daemon/test_ids.py"): [
+    ("store/duplicates.py", "daemon/test_ids.py"): [
         ("duplicates-ignore-time", "(?7 OR time = ?8)", "(?7 OR ?8 OR 1)"),
         ("duplicates-ignore-lot", "id = ?2 AND lot IS ?3", "id = ?2 AND (?3 OR 1)"),
     ],

@@ -1,15 +1,17 @@
 """How some specimens compare with what is usual for their stream."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.stats.design import Flags, Floats
+from agent.monitor.estimation import lot_hash
+from agent.stats.design import Floats
 from agent.stats.fit import fit_weibull
+from agent.stats.judging import Sample
 from agent.store.records import StoredReading
+from agent.store.stream_history import Result
 
 LEAST_BASELINE_FAILURES = 15
 # A lot is weak or strong when it is this many standard errors from the baseline.
@@ -108,46 +110,38 @@ class Scatter(NamedTuple):
         return Contrast(math.log(usual.size / self.size), variance, USUAL_SCATTER_DEVIATION**2)
 
 
-@dataclass(frozen=True)
 class Baseline:
     """What is usual for a stream, from readings that it took while it was in control."""
 
-    shape: float
-    scale: float
-    mean: float  # Of its own readings' scores, as `deviation` is.
-    deviation: float
-    lot_share: float
-    scatter: Scatter | None
-    readings: int
-    lots: int
+    def __init__(self, usual: Sample, shape: float, scale: float) -> None:
+        self.shape, self.scale = shape, scale
+        scores, lots = np.clip(self._scores(usual), *SCORE_RANGE), _lot_numbers(usual)
+        self.mean, self.deviation = float(scores.mean()), float(scores.std(ddof=1))
+        self.readings, self.lots = len(lots), max(lots) + 1
+        self.lot_share = _lot_share(scores, lots)
+        # Run-outs hide the scatter of a strong lot, so a low lot would seem to have more.
+        has_few_run_outs = usual.censored.mean() <= MOST_RUN_OUT_SHARE
+        self.scatter = Scatter.of(scores, lots) if has_few_run_outs else None
 
     @classmethod
-    def of(cls, readings: Sequence[StoredReading]) -> "Baseline | None":
-        values, censored = columns(readings)
-        if np.count_nonzero(~censored) < LEAST_BASELINE_FAILURES:
+    def of(cls, usual: Sample) -> "Baseline | None":
+        if np.count_nonzero(~usual.censored) < LEAST_BASELINE_FAILURES:
             return None
-        if (fit := fit_weibull(values, censored)) is None:
-            return None
-        scores, lots = _scores(values, censored, *fit), lot_numbers(readings)
-        spread = float(scores.mean()), float(scores.std(ddof=1))
-        # Run-outs hide the scatter of a strong lot, so a low lot would seem to have more.
-        scatter = Scatter.of(scores, lots) if censored.mean() <= MOST_RUN_OUT_SHARE else None
-        share = _lot_share(scores, lots)
-        return cls(*fit, *spread, share, scatter, len(readings), max(lots) + 1)
+        fit = fit_weibull(usual.values, usual.censored)
+        return cls(usual, *fit) if fit else None
 
     def quantile(self, share: float) -> float:
         return float(self.scale * (-math.log1p(-share)) ** (1 / self.shape))
 
     def compare(self, readings: Sequence[StoredReading]) -> Comparison:
         """`readings` are one or more specimens, of one or more lots."""
-        values, censored = columns(readings)
-        scores, lots = _scores(values, censored, self.shape, self.scale), lot_numbers(readings)
+        sample = sample_of(readings)
+        whole, failures = self._scores(sample), sample.values[~sample.censored]
+        scores, lots = np.clip(whole, *SCORE_RANGE), _lot_numbers(sample)
         scatter = Scatter.of(scores, lots)
         # Few lots give only a rough figure of how lots differ. This widens it as Student's t does.
         doubt = 1 + (CLEAR_DIFFERENCE**2 + 1) / (2 * (self.lots + USUAL_LOT_SHARE_WEIGHT))
         within, between = 1 - self.lot_share, self.lot_share * doubt
-        # The words give the whole change, so here no score is cut off.
-        whole = float(_scores(values, censored, self.shape, self.scale, cut=False).mean())
         return Comparison(
             len(readings),
             Contrast(
@@ -156,35 +150,37 @@ class Baseline:
                 between / (max(lots) + 1),
             ),
             scatter.against(self.scatter) if scatter and self.scatter else None,
-            math.expm1(min((whole - self.mean) / self.shape, 50)),
+            # The words give the whole change, so here no score is cut off.
+            math.expm1(min((whole.mean() - self.mean) / self.shape, 50)),
             *(
-                int(np.count_nonzero(values[~censored] < self.quantile(share)))
+                int(np.count_nonzero(failures < self.quantile(share)))
                 for share in (LOW_SHARE, VERY_LOW_SHARE, OUTLIER_SHARE)
             ),
         )
 
+    def _scores(self, sample: Sample) -> Floats:
+        """β·ln(x / scale), which has the same distribution for every Weibull.
 
-def lot_numbers(readings: Sequence[StoredReading]) -> list[int]:
-    numbers: dict[str | None, int] = {}
-    return [numbers.setdefault(stored.reading.lot, len(numbers)) for stored in readings]
-
-
-def columns(readings: Sequence[StoredReading]) -> tuple[Floats, Flags]:
-    """The values, and which of them are run-outs."""
-    values = np.array([stored.reading.value for stored in readings], float)
-    return values, np.array([stored.reading.censored for stored in readings], bool)
+        A run-out gets about the score that is expected of a specimen which has lasted so long.
+        """
+        scores = self.shape * (np.log(sample.values) - math.log(self.scale))
+        return np.where(sample.censored, np.logaddexp(scores, -np.euler_gamma), scores)
 
 
-def _scores(
-    values: Floats, censored: Flags, shape: float, scale: float, cut: bool = True
-) -> Floats:
-    """β·ln(x / scale), which has the same distribution for every Weibull.
+def sample_of(readings: Iterable[StoredReading]) -> Sample:
+    return as_sample([(0, s.reading.value, s.reading.censored, s.reading.lot) for s in readings])
 
-    A run-out gets about the score that is expected of a specimen which has lasted so long.
-    """
-    scores = shape * (np.log(values) - math.log(scale))
-    scores = np.where(censored, np.logaddexp(scores, -np.euler_gamma), scores)
-    return np.clip(scores, *SCORE_RANGE) if cut else scores
+
+def as_sample(results: Sequence[Result]) -> Sample:
+    _, values, censored, lots = zip(*results, strict=True) if results else [()] * 4
+    hashes = {lot: lot_hash(lot) for lot in set(lots)}
+    hashed = np.array([hashes[lot] for lot in lots], np.int64)
+    return Sample(np.array(values, float), np.array(censored, bool), hashed)
+
+
+def _lot_numbers(sample: Sample) -> list[int]:
+    numbers: dict[int, int] = {}
+    return [numbers.setdefault(lot, len(numbers)) for lot in sample.lots.tolist()]
 
 
 def _lot_share(scores: Floats, lots: list[int]) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from agent.analysis import attribution
 from agent.analysis.attribution import Finding, Witness
-from agent.analysis.comparison import Baseline, Comparison
+from agent.analysis.comparison import Baseline, Comparison, as_sample
 from agent.analysis.incidents import Incident
 from agent.analysis.lots import LotJudgement
 from agent.analysis.runs import comparable, usual_before
@@ -134,7 +134,7 @@ def share_of_streams(some: int, all_: int) -> str:
 def _baseline(
     history: StreamHistory, readings: Sequence[StoredReading], without: Sequence[str]
 ) -> Baseline | None:
-    return Baseline.of(usual_before(history, min(s.number for s in readings), without))
+    return Baseline.of(as_sample(usual_before(history, min(s.number for s in readings), without)))
 
 
 def _testimony(witnesses: Sequence[Witness]) -> list[Sentence]:

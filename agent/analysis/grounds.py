@@ -4,7 +4,7 @@ A ground outlasts the history that it came from. So it goes only when the histor
 wrong, and never because retention has deleted the evidence.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable
 
 from agent.analysis.grouping import CHANGE_RULES, AlarmMessage
 from agent.analysis.incidents import Span
@@ -13,7 +13,6 @@ from agent.analysis.runs import LATER_SUBGROUPS, comparable, runs
 from agent.analysis.sentences import as_text, exact, rough
 from agent.analysis.specimens import BadSpecimen, breaks, broken_bounds
 from agent.analysis.stream import StreamAnalysis
-from agent.analysis.verdicts import Judged
 from agent.monitor.amounts import moment
 from agent.monitor.rules import ALARM_RULES, BOUNDS
 from agent.monitor.settings import Settings
@@ -30,6 +29,8 @@ TELLING_SPECIMENS = 10
 # Those alone could never show it to be sound, so at least this many of its last ones are asked.
 SOUND_SPECIMENS = 15
 
+Grounds = tuple[Ground, ...]
+
 _NOT_SOUND = "It was tested during a deterioration, and is not shown to be sound."
 _WORSE = "It was tested during a deterioration, and is clearly worse than the baseline."
 
@@ -39,12 +40,22 @@ def of_alarm(message: AlarmMessage, unit: str) -> Ground:
     return _of_specimen(BadSpecimen.of(message), unit)._replace(incident=message.incident_id)
 
 
+def of_paused(stored: StoredReading, settings: Settings) -> list[Ground]:
+    """A pause silences the alarms, but it may have been forgotten while parts were made.
+
+    A result such as 0 or `<50` has the number 0.
+    """
+    broken = broken_bounds(stored, settings, measured=stored.number > 0)
+    limits = {rule: BOUNDS[rule].limit(settings) for rule in broken if broken[rule]}
+    return [_of_reading(stored, rule, limit, settings.unit) for rule, limit in limits.items()]
+
+
 def unweighed(incident: str) -> Ground:
     """For a lot whose readings are gone or cannot be judged, which so is not shown to be sound."""
     return Ground("deterioration", _NOT_SOUND, incident=incident)
 
 
-def joined(known: Iterable[Ground], found: Iterable[Ground]) -> tuple[Ground, ...]:
+def joined(known: Iterable[Ground], found: Iterable[Ground]) -> Grounds:
     """Add the grounds that are new. One that a person has decided on is not."""
     grounds = {_identity(ground): ground for ground in known}
     named = sum(g.kind == "specimen" and g.standing != "decided" for g in grounds.values())
@@ -58,27 +69,22 @@ def joined(known: Iterable[Ground], found: Iterable[Ground]) -> tuple[Ground, ..
     return tuple(grounds.values())
 
 
-def _deteriorations(analysis: StreamAnalysis, incident: str) -> list[Span]:
-    return [span for span in analysis.spans(incident) if span.direction == "deterioration"]
-
-
 def earliest_start(raised: AlarmMessage, settings: Settings) -> int:
     """No reading before this one is put in doubt by an alarm about the process."""
     undated = settings.training_readings if raised.start_subgroup is None else 0
     return max((raised.start_reading or 1) - undated, 1)
 
 
-def weighed(
-    analysis: StreamAnalysis, name: str, known: tuple[Ground, ...], causes: Collection[str]
-) -> tuple[Ground, ...]:
+def weighed(analysis: StreamAnalysis, name: str, known: Grounds, causes: set[str]) -> Grounds:
     """A lot's grounds after a review. Each of the `causes` is a `Cause`, or an incident's id."""
-    incidents = sorted(set(causes) - set(Cause))
+    incidents = sorted(causes - set(Cause))
     if (lot := analysis.lot(name, WEIGHED_READINGS)) is None:
         return joined(known, map(unweighed, incidents))
     review = _Review(analysis, lot, edited=Cause.EDITED in causes)
     found = [review.specification(), *map(review.deterioration, incidents)]
     if review.edited or Cause.PAUSED in causes:
-        found += review.paused_specimens()
+        for stored in (s for s in lot.readings if not (s.charted or s.excluded)):
+            found += of_paused(stored, analysis.history.settings_at(stored.received))
     grounds = joined(filter(None, map(review.checked, known)), filter(None, found))
     # `include` can bring back a deterioration for which the lot was held before.
     charted_again = Cause.LATE in causes or (review.edited and lot.status.time is not None)
@@ -104,7 +110,7 @@ class _Review:
             return self.specification() if self.edited else ground
         if ground.incident is None:
             return self.deterioration(None) if self.edited else ground
-        spans = _deteriorations(self._analysis, ground.incident)
+        spans = self._analysis.deteriorations(ground.incident)
         in_doubt = ground.standing == "provisional" or any(span.withdrawn for span in spans)
         if spans and (self.edited or in_doubt):
             return self.deterioration(ground.incident)
@@ -125,7 +131,7 @@ class _Review:
         if incident is None:
             during, rules = self._in_worse_points(), set(CHANGE_RULES)
         else:
-            spans = [s for s in _deteriorations(self._analysis, incident) if not s.withdrawn]
+            spans = [s for s in self._analysis.deteriorations(incident) if not s.withdrawn]
             if not self._is_whole and any(span.last < lot.readings[0].number for span in spans):
                 return unweighed(incident)
             during, rules = self._in_spans(spans), {rule for span in spans for rule in span.rules}
@@ -141,15 +147,6 @@ class _Review:
             return None
         return Ground("deterioration", _NOT_SOUND, incident=incident, standing="provisional")
 
-    def paused_specimens(self) -> Iterator[Ground]:
-        """A pause silences the alarms, but it may have been forgotten while parts were made."""
-        for stored in self._lot.readings:
-            if not (stored.charted or stored.excluded):
-                settings = self._history.settings_at(stored.received)
-                for rule, is_broken in broken_bounds(stored, settings).items():
-                    if is_broken:
-                        yield _of_reading(stored, rule, BOUNDS[rule].limit(settings), settings.unit)
-
     def _is_worse(self, readings: list[StoredReading]) -> bool:
         baseline = self._lot.baseline
         return bool(baseline and readings and baseline.compare(readings).is_worse)
@@ -162,7 +159,7 @@ class _Review:
         if "spec" not in rules or lot.verdict == "met":
             return True
         # To match the baseline proves nothing if the baseline itself may be out of specification.
-        return Judged(lot.usual, [], lot.settings).figures.verdict == "met"
+        return lot.is_usual_within_spec()
 
     def _specimen(self, ground: Ground) -> Ground | None:
         if ground.reading is None or ground.rule is None:
@@ -184,28 +181,29 @@ class _Review:
         """The numbers of the lot's readings there. A late one counts where it is charted."""
         numbers = [stored.number for stored in comparable(self._lot.readings)]
         ends = [end for span in spans for end in (span.first, span.last)]
-        late = self._history.late_places(self._history.key, [*numbers, *ends])
-        places = [(late.get(s.first, s.first), late.get(s.last, s.last)) for s in spans]
-        return {n for n in numbers if any(low <= late.get(n, n) <= high for low, high in places)}
+        place = self._history.places([*numbers, *ends])
+        return {n for n in numbers for s in spans if place[s.first] <= place[n] <= place[s.last]}
 
     def _in_worse_points(self) -> set[int]:
         history, numbers = self._history, [stored.number for stored in self._lot.judged]
         if self._lot.settings.spec_only or not numbers:
             return set()
-        late = history.late_places(history.key, numbers)
-        first, last = (history.subgroup_of(late.get(n, n)) for n in (numbers[0], numbers[-1]))
-        size = self._lot.settings.design.subgroup_size
-        points = history.points_from(first - len(late) // size - 1, last + LATER_SUBGROUPS)
+        place = history.places(numbers)
+        first, last = (history.subgroup_of(place[n]) for n in (numbers[0], numbers[-1]))
+        late = sum(place[n] != n for n in numbers) // self._lot.settings.design.subgroup_size
+        points = history.points_from(first - late - 1, last + LATER_SUBGROUPS)
         worse = (run for run in runs(history, points) if run.direction == "deterioration")
         return {number for run in worse for number in run.numbers} & set(numbers)
 
 
 def _of_reading(stored: StoredReading, rule: str, limit: float | None, unit: str) -> Ground:
-    number, value = stored.number, stored.reading.value
+    number, value = stored.number or None, stored.reading.value
     specimen = BadSpecimen(rule, number, stored.reading.id, None, stored.time, value, limit, stored)
     ground = _of_specimen(specimen, unit)
     paused = "" if stored.charted else " It came during a pause, and raised no alarm."
-    return ground._replace(text=ground.text + paused)
+    # A PLC can repeat its last result with a fresh time.
+    label = ground.label and (specimen.id or ground.label)
+    return ground._replace(text=ground.text + paused, label=label)
 
 
 def _of_specimen(specimen: BadSpecimen, unit: str) -> Ground:

@@ -6,13 +6,13 @@ An incident lasts from the first alarm that is raised until no alarm of the stre
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any, NamedTuple
 
 from agent.monitor.directions import Direction
 from agent.monitor.events import Status
 from agent.monitor.rules import BOUNDS, of_kind
 from agent.stats.design import Point
+from agent.store.history import seconds
 from agent.store.records import StoredCommand
 
 DIRECTIONS: tuple[Direction, ...] = ("deterioration", "fault", "improvement")  # Most urgent first.
@@ -173,10 +173,6 @@ def agreeing_with(status: Status, messages: Sequence[AlarmMessage]) -> list[Alar
 
 def most_urgent(directions: Iterable[Direction]) -> Direction:
     return min(directions, key=DIRECTIONS.index)
-
-
-def seconds(time: str) -> float:
-    return datetime.fromisoformat(time).timestamp()
 
 
 def _continues(group: AlarmGroup, message: AlarmMessage) -> bool:

@@ -3,9 +3,10 @@
 from functools import cached_property
 
 from agent.analysis import specimens
-from agent.analysis.comparison import Baseline, Comparison
+from agent.analysis.comparison import Baseline, Comparison, as_sample
 from agent.analysis.runs import comparable, stuck_in, usual_before
-from agent.analysis.verdicts import Figures, Judged, Verdict, first_and_last
+from agent.analysis.verdicts import Figures, Judged, Verdict, first_and_last, verdict_of
+from agent.stats.judging import judge
 from agent.store.records import StoredReading
 from agent.store.stream_history import StreamHistory
 
@@ -19,15 +20,19 @@ class LotJudgement:
         unmeasured: list[StoredReading],
     ) -> None:
         """`readings` are all of the lot's, in the chart's order. One of the two lists has some."""
+        self._history = history
         self.lot, self.readings, self.unmeasured = lot, readings, unmeasured
         self.status = history.status_of(lot)
         self.settings = history.settings_at((readings or unmeasured)[-1].received)
         self.tested = first_and_last(readings + unmeasured)
-        self.counts = specimens.count(history, readings, unmeasured)
         self.judged = _judgeable(history, readings, self.settings.unit)
         # Readings of other lots, while the stream was in control.
         self.usual = usual_before(history, self.judged[0].number, [lot]) if self.judged else []
         self.sample = Judged(self.judged, unmeasured, self.settings, "This lot", usual=self.usual)
+
+    @cached_property
+    def counts(self) -> specimens.Counts:
+        return specimens.count(self._history, self.readings, self.unmeasured)
 
     @property
     def figures(self) -> Figures:
@@ -39,7 +44,7 @@ class LotJudgement:
 
     @cached_property
     def baseline(self) -> Baseline | None:
-        return Baseline.of(self.usual)
+        return Baseline.of(as_sample(self.usual))
 
     @cached_property
     def comparison(self) -> Comparison | None:
@@ -51,6 +56,10 @@ class LotJudgement:
         if not (self.baseline and self.comparison) or self.unmeasured:
             return False
         return self.comparison.is_sound and (not later or self.baseline.compare(later).is_sound)
+
+    def is_usual_within_spec(self) -> bool:
+        found = judge(as_sample(self.usual), self.settings.design, self.settings.spec_limit)
+        return verdict_of(found, self.settings) == "met"
 
 
 def _judgeable(

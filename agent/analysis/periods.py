@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
-from agent.analysis.comparison import columns
+from agent.analysis.comparison import sample_of
 from agent.analysis.jumps import large_jumps
 from agent.analysis.runs import LATER_SUBGROUPS, Run, comparable, runs, stuck_in
 from agent.analysis.verdicts import Judged
@@ -67,7 +67,7 @@ def _sides(history: StreamHistory, readings: list[StoredReading]) -> Iterator[Ju
             name = "After the change" if baseline == before[0] else "On a new baseline"
         # The chart dates no change during an alarm, and the paper's method dates none at all.
         undated = way or (not own and baseline in alarmed)
-        jumps = large_jumps(columns(whole)[0]) if undated else {}
+        jumps = large_jumps(sample_of(whole).values) if undated else {}
         for start, end in pairwise([0, *jumps, len(whole)]):
             name = f"After a {'rise' if jumps[start] else 'fall'}" if start else name
             settings = history.settings_at(whole[end - 1].received)

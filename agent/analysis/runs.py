@@ -12,7 +12,7 @@ from agent.analysis.grouping import most_urgent
 from agent.monitor.directions import Direction, direction
 from agent.monitor.rules import CONTROL_RULES, STUCK, names
 from agent.store.records import StoredPoint, StoredReading
-from agent.store.stream_history import StreamHistory
+from agent.store.stream_history import Result, StreamHistory
 
 # An alarm can date a change this far back, so the subgroups after some readings bear on them.
 LATER_SUBGROUPS = 60
@@ -81,9 +81,7 @@ def comparable(readings: Iterable[StoredReading]) -> list[StoredReading]:
     return [stored for stored in readings if stored.charted and not stored.excluded]
 
 
-def usual_before(
-    history: StreamHistory, number: int, without: Collection[str]
-) -> list[StoredReading]:
+def usual_before(history: StreamHistory, number: int, without: Collection[str]) -> list[Result]:
     """Recent readings in control before that one, apart from the lots in `without`.
 
     A lot that came early in Phase I has too little before it, and gets the later readings too.
@@ -95,18 +93,16 @@ def usual_before(
     # Lots in a row share the same readings, so what is worked out from those can be used again.
     if subgroup - origin > (step := math.ceil(SHARED_FOR_READINGS / size)):
         subgroup -= (subgroup - origin - 1) % step
-    usual: list[StoredReading] = []
+    usual: list[Result] = []
     for searched in SEARCHED_READINGS:
         first = max(subgroup - searched // size - 1, origin + 1)
         points = history.points_from(first, subgroup + LATER_SUBGROUPS)
         calm = [r for r in runs(history, points) if r.baseline == baseline and not r.direction]
         if numbers := {n for run in calm for n in run.numbers}:
-            stored = comparable(history.readings_from(min(numbers), max(numbers)))
-            usual = [s for s in stored if s.number in numbers and s.reading.lot not in without]
-        before = {
-            n for point in points if point.plotted.subgroup < subgroup for n in point.readings
-        }
-        if len(earlier := [s for s in usual if s.number in before]) >= ENOUGH_USUAL_READINGS:
+            results = history.results_from(min(numbers), max(numbers))
+            usual = [row for row in results if row[0] in numbers and row[-1] not in without]
+        before = {n for one in points if one.plotted.subgroup < subgroup for n in one.readings}
+        if len(earlier := [row for row in usual if row[0] in before]) >= ENOUGH_USUAL_READINGS:
             return earlier[-USUAL_READINGS:]
         if first == origin + 1:
             break

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from agent.analysis import incidents
 from agent.analysis.grouping import AlarmGroup, AlarmMessage, agreeing_with, group
-from agent.analysis.incidents import Incident, Span
+from agent.analysis.incidents import Incident, Span, span_of
 from agent.analysis.lots import LotJudgement
 from agent.monitor.events import ALARM_EVENTS, Status
 from agent.monitor.rules import ALARM_RULES
@@ -53,13 +52,13 @@ class StreamAnalysis:
         return list(map(self._tell, self._groups(since=math.inf, least=messages)))
 
     def incident(self, identity: str) -> Incident | None:
-        found = (one for one in self._groups(wanted=identity) if one.id == identity)
-        return next(map(self._tell, found), None)
+        return next(map(self._tell, self._named(identity)), None)
 
-    def spans(self, identity: str) -> list[Span]:
-        """Those of an incident, without their lots, so this is quick however long it has lasted."""
-        found = (one for one in self._groups(wanted=identity) if one.id == identity)
-        return [incidents.span_of(self.history, part) for one in found for part in one.episodes()]
+    def deteriorations(self, identity: str) -> list[Span]:
+        """An incident's spans without their lots, so this is quick however long it has lasted."""
+        episodes = (episode for one in self._named(identity) for episode in one.episodes())
+        spans = (span_of(self.history, episode) for episode in episodes)
+        return [span for span in spans if span.direction == "deterioration"]
 
     def lot(self, name: str, latest: int = 0) -> LotJudgement | None:
         """None if nothing of it is stored. `latest` bounds the work, for a very large lot."""
@@ -70,6 +69,9 @@ class StreamAnalysis:
 
     def _tell(self, found: AlarmGroup) -> Incident:
         return Incident(self.history, found, self.status)
+
+    def _named(self, identity: str) -> Iterator[AlarmGroup]:
+        return (one for one in self._groups(wanted=identity) if one.id == identity)
 
     def _groups(
         self, since: float = -math.inf, least: int = 1, wanted: str = ""

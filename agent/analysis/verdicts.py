@@ -9,14 +9,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.analysis.comparison import columns
+from agent.analysis.comparison import as_sample, sample_of
 from agent.monitor.directions import Direction
-from agent.monitor.estimation import lot_hash
 from agent.monitor.settings import Settings
 from agent.stats import judging
 from agent.stats.design import Design
 from agent.stats.fit import adjusted_ranks, plotting_positions
 from agent.store.records import StoredReading
+from agent.store.stream_history import Result
 
 # The fit uses every reading. The plot keeps both tails whole and thins the crowded middle.
 TAIL_POINTS, MIDDLE_POINTS, CURVE_POINTS = 100, 200, 40
@@ -58,7 +58,7 @@ class Judged:
     name: str = ""
     direction: Direction | None = None  # None if they match the baseline.
     # Only for a lot: readings of other lots. Their scatter counts, and their level does not.
-    usual: Readings | None = None
+    usual: Sequence[Result] | None = None
 
     @property
     def tested(self) -> tuple[float, float]:
@@ -66,23 +66,18 @@ class Judged:
 
     @cached_property
     def figures(self) -> Figures:
-        found, settings = self._judgement, self.settings
-        verdict: Verdict | None = None if settings.spec_limit is None else "not_proven"
+        found = self._judgement
         if found is None:
-            return Figures(verdict)
-        if found.spec_probability >= settings.spec_confidence:
-            verdict = "met"
-        elif found.spec_probability < 1 - settings.spec_confidence:
-            verdict = "not_met"
+            return Figures(verdict_of(found, self.settings))
         numbers = (getattr(found, name) for name in Figures._fields[3:])
         known = (number if math.isfinite(number) else None for number in numbers)
         counted = (f"Results such as 0 or “<50” count as failures: {len(self.unmeasured)}.",)
         warnings = found.warnings + counted * bool(self.unmeasured)
-        return Figures(verdict, found.explanation, warnings, *known)
+        return Figures(verdict_of(found, self.settings), found.explanation, warnings, *known)
 
     def plot(self) -> ProbabilityPlot:
         """The unmeasured results have no place on it, but they count in the others' ranks."""
-        both = columns([*self.readings, *self.unmeasured])
+        both = sample_of([*self.readings, *self.unmeasured])[:2]
         order, (values, ranks) = adjusted_ranks(*both)[0], plotting_positions(*both)
         count, step = len(order), len(order) // MIDDLE_POINTS + 1
         kept = [i for i in range(count) if min(i, count - 1 - i) < TAIL_POINTS or i % step == 0]
@@ -99,10 +94,19 @@ class Judged:
     @cached_property
     def _judgement(self) -> judging.Judgement | None:
         both = heapq.merge(self.readings, self.unmeasured, key=lambda stored: stored.number)
-        arrays, design, limit = _arrays([*both]), self.settings.design, self.settings.spec_limit
+        arrays, design, limit = sample_of(both), self.settings.design, self.settings.spec_limit
         if self.usual is None:
             return judging.judge(arrays, design, limit)
         return judging.judge_lot(arrays, design, limit, _scatter(tuple(self.usual), design))
+
+
+def verdict_of(found: judging.Judgement | None, settings: Settings) -> Verdict | None:
+    probability = found.spec_probability if found else math.nan
+    if probability >= settings.spec_confidence:
+        return "met"
+    if probability < 1 - settings.spec_confidence:
+        return "not_met"
+    return None if settings.spec_limit is None else "not_proven"
 
 
 def first_and_last(readings: Readings) -> tuple[float, float]:
@@ -112,10 +116,5 @@ def first_and_last(readings: Readings) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=16)
-def _scatter(usual: tuple[StoredReading, ...], design: Design) -> judging.UsualLot | None:
-    return judging.scatter_within_lots(_arrays(usual), design) if usual else None
-
-
-def _arrays(readings: Readings) -> judging.Sample:
-    lots = np.array([lot_hash(stored.reading.lot) for stored in readings], np.int64)
-    return judging.Sample(*columns(readings), lots)
+def _scatter(usual: tuple[Result, ...], design: Design) -> judging.UsualLot | None:
+    return judging.scatter_within_lots(as_sample(usual), design) if usual else None

@@ -1,14 +1,14 @@
 """From the readings of a message to a stream's journal: which are new, and where they belong."""
 
 from agent.config import ChartConfig
-from agent.daemon import duplicates, pausing, replays
+from agent.daemon import pausing, replays
 from agent.daemon.batch import Batch
-from agent.daemon.duplicates import Verdict
 from agent.daemon.registry import MAX_NAME_BYTES, StreamRegistry
 from agent.monitor import specimens
 from agent.monitor.journal import Revised, Specimen, Unmeasured
 from agent.monitor.stream import IN_ORDER, Arrival
 from agent.readings import Delivery, Reading, Rejection
+from agent.store.duplicates import Verdict
 from agent.store.journal import Gap
 from agent.store.records import LIVE, NOT_CHARTED, StoredStream
 
@@ -92,8 +92,8 @@ class Arrivals:
     def _is_new(self, stored: StoredStream, reading: Reading, resent: bool) -> bool:
         batch, stream = self._batch, stored.stream
         verdict = Verdict.NEW
-        if not duplicates.is_above_all(batch, stored, reading.id or ""):
-            verdict = duplicates.judge(batch, stored.key, reading, resent)
+        if not batch.store.ids.is_above_all(stored, reading.id or ""):
+            verdict = batch.store.ids.judge(stored.key, reading, resent)
         elif stream.rig == stream.name:
             return True  # No other part of the rig can have had it.
         if verdict is Verdict.DUPLICATE or self._repeats_rig(*stored.names, stream.rig, reading):
@@ -113,7 +113,9 @@ class Arrivals:
     def _repeats_rig(self, chart: str, name: str, rig: str, reading: Reading) -> bool:
         """Whether a gateway repeats its last result beside a lot or part that has moved on."""
         running = None if reading.time is None else self._registry.running(self._batch, chart, rig)
-        if running is None or not duplicates.is_same_result(running.latest, reading):
+        if running is None or (last := running.latest) is None:
+            return False
+        if (last.time, last.id, last.value) != (reading.time, reading.id, reading.value):
             return False
         # Two cavities of one shot can round alike. Only a tag's own time tells a repeat from that.
         keys = self._batch.config.charts[chart]
@@ -127,7 +129,7 @@ class Arrivals:
             reading.id is not None
             and (
                 self._repeats_rig(chart, name, rig, reading)
-                or (key and duplicates.judge(batch, key, reading, resent) is Verdict.DUPLICATE)
+                or (key and batch.store.ids.judge(key, reading, resent) is Verdict.DUPLICATE)
             )
             for reading in readings
         )
@@ -183,7 +185,9 @@ class Arrivals:
         if stream.paused:
             if reading.value or reading.id is not None:  # An idle rig can send zeros for days.
                 pausing.count(batch, stored, [reading], measured=False)
-        elif not duplicates.repeats_unmeasured(batch, stored, reading):
+                if not batch.store.ids.repeats_unmeasured(stored, reading):
+                    batch.unmeasured_in_pause.append((stored, reading))
+        elif not batch.store.ids.repeats_unmeasured(stored, reading):
             batch.add_action(stored, Unmeasured(Specimen(stream.readings, batch.now.time, reading)))
             if reading.lot is not None:
                 batch.store.appender.note_lot(stored.key, reading.lot, stream.readings)

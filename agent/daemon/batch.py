@@ -29,6 +29,8 @@ class Batch:
         self.touched: dict[StoredStream, None] = {}
         self.fed: dict[StoredStream, int] = {}  # With how many readings, since they were charted.
         self.to_save: dict[StoredStream, None] = {}  # Those that the journal could not bring back.
+        # Results such as 0 or `<50` that no journal holds, and whose lots have yet to be marked.
+        self.unmeasured_in_pause: list[tuple[StoredStream, Reading]] = []
         self._readings = 0
 
     def count(self, name: str, chart: str = "", reason: str = "", by: int = 1) -> None:

@@ -12,18 +12,19 @@ from collections import defaultdict
 from itertools import chain
 
 from agent.analysis import grounds
+from agent.analysis.grounds import Grounds
 from agent.analysis.grouping import AlarmMessage
 from agent.analysis.stream import StreamAnalysis
 from agent.daemon.batch import Batch
 from agent.daemon.registry import StreamRegistry
-from agent.daemon.review_queue import ReviewQueue
 from agent.live.changes import Names
 from agent.monitor.commands import EDITS, Command, CommandRefused
 from agent.monitor.rules import of_kind
 from agent.store.files import Damaged, StorageFault, explained
 from agent.store.lot_statuses import Cause, Ground, LotStatus, StoredLot
-from agent.store.records import LIVE, NOT_CHARTED, StoredCommand, StoredStream
-from agent.store.stream_history import NO_END
+from agent.store.records import LIVE, NOT_CHARTED, StoredCommand, StoredReading, StoredStream
+from agent.store.review_queue import ReviewQueue
+from agent.store.stream_history import NO_END, StreamHistory
 from agent.store.writer import Store
 
 SLICE_SECONDS = 0.02
@@ -48,7 +49,7 @@ class SuspectLots:
         self.counts = self._table.suspect_counts()
         self.hurried = False  # Readings are coming without a break.
         self._allowance = 0.0  # The seconds that reviews may still take then.
-        self._queue = ReviewQueue(store.lots, registry.streams)
+        self._queue = ReviewQueue(store.db, registry.streams)
         self._commands: dict[Names, StoredCommand] = {}  # Those whose reviews have yet to begin.
         self._noted: tuple[Batch | None, int] = (None, 0)  # With how many of its events.
 
@@ -105,7 +106,7 @@ class SuspectLots:
         return f"Lot {name} is {status}.{doubt}"
 
     def _waiting(self, names: Names) -> str:
-        lots = ", ".join(self._table.suspects(self._key(names))[:LOTS_IN_A_REPLY])
+        lots = ", ".join(self._table.suspects(names)[:LOTS_IN_A_REPLY])
         return lots and f" The suspect lots include: {lots}."
 
     def follow_alarms(
@@ -115,7 +116,7 @@ class SuspectLots:
 
         That is looked for from the reading `since` on.
         """
-        history = StreamAnalysis(self._store.db, *names).history
+        history = StreamHistory(self._store.db, *names)
         settings = history.settings_at(batch.now.time)
         bad: defaultdict[str, list[Ground]] = defaultdict(list)
         starts: dict[str, int] = {}
@@ -127,14 +128,18 @@ class SuspectLots:
                 first = max(grounds.earliest_start(message, settings), since)
                 starts[incident] = min(first, starts.get(incident, first))
         for name, found in bad.items():
-            lot = self._table.of(*names, name) or StoredLot(*names, name)
-            self._set_grounds(batch, lot, grounds.joined(lot.grounds, found))
+            self._mark(batch, names, name, found)
         for incident, first in starts.items():
             for tested in history.lots_from(first, NO_END):
                 if tested.lot is not None:
                     self._queue.add(names, tested.lot, incident)
-            for name in self._table.suspects(history.key, incident):
+            for name in self._table.suspects(names, incident):
                 self._queue.add(names, name, Cause.REVISED)
+
+    def _mark(self, batch: Batch, names: Names, name: str | None, found: list[Ground]) -> None:
+        if name is not None and found:
+            lot = self._table.of(*names, name) or StoredLot(*names, name)
+            self._set_grounds(batch, lot, grounds.joined(lot.grounds, found))
 
     def _note(self, batch: Batch) -> None:
         """Follow the batch's alarms and readings, as far as that has not been done."""
@@ -152,6 +157,10 @@ class SuspectLots:
                     incidents[names].add(event.details["incident_id"])
         for names, messages in raised.items():
             self.follow_alarms(batch, names, messages)
+        while batch.unmeasured_in_pause:
+            paused, reading = batch.unmeasured_in_pause.pop(0)
+            result = StoredReading(0, batch.now.time, False, False, reading)
+            self._mark(batch, paused.names, reading.lot, grounds.of_paused(result, paused.settings))
         if arrived := self._store.appender.take_lots():
             touched = {stored.key: stored for stored in batch.touched}
             # `train` also stores a few readings that it does not chart.
@@ -183,12 +192,12 @@ class SuspectLots:
 
     def _note_command(self, command: StoredCommand) -> None:
         names = (command.chart, command.stream)
-        key = self._key(names)
         if command.reading is None:
-            concerned = self._table.suspects(key, command.incident or "")
+            concerned = self._table.suspects(names, command.incident or "")
         else:
+            key = self._store.history.find(*names) or 0
             [edited] = self._store.journal.find(key, command.reading, "")
-            concerned = self._table.suspects(key, since=edited.received)
+            concerned = self._table.suspects(names, since=edited.received)
             if edited.reading.lot is not None:
                 self._queue.add(names, edited.reading.lot, Cause.EDITED)
         for lot in concerned:
@@ -206,15 +215,11 @@ class SuspectLots:
                 break
 
     def _review(
-        self,
-        batch: Batch,
-        analysis: StreamAnalysis,
-        name: str,
-        command: StoredCommand | None = None,
+        self, batch: Batch, analysis: StreamAnalysis, name: str, by: StoredCommand | None = None
     ) -> None:
         names = analysis.history.names
         causes = self._queue.take(names, name)
-        lot = self._table.of(*names, name) or StoredLot(*names, name)
+        lot = analysis.history.status_of(name)
         try:
             with explained(self._store.path):
                 found = grounds.weighed(analysis, name, lot.grounds, causes)
@@ -224,14 +229,10 @@ class SuspectLots:
             # A fault here must stop no other stream, and must not let a lot in doubt pass.
             log.exception("%s/%s: cannot review lot %r", *names, name)
             found = grounds.joined(lot.grounds, map(grounds.unweighed, causes - set(Cause)))
-        self._set_grounds(batch, lot, found, command)
+        self._set_grounds(batch, lot, found, by)
 
     def _set_grounds(
-        self,
-        batch: Batch,
-        lot: StoredLot,
-        found: tuple[Ground, ...],
-        command: StoredCommand | None = None,
+        self, batch: Batch, lot: StoredLot, found: Grounds, command: StoredCommand | None = None
     ) -> None:
         if found == lot.grounds or lot.status == "rejected":
             return
@@ -248,22 +249,17 @@ class SuspectLots:
         if new.status != old.status:
             new = new._replace(time=batch.now.time)
             self.publish(batch, new)
-            count = (
-                self.counts.pop(names, 0) + (new.status == "suspect") - (old.status == "suspect")
-            )
+            change = (new.status == "suspect") - (old.status == "suspect")
+            count = self.counts.pop(names, 0) + change
             self.counts |= {names: count} if count else {}
             batch.changes.suspect_lots[names] = count
             if stored := self._streams.get(names):
                 batch.record(stored, [])
-        self._table.save(self._key(names), new)
+        self._table.save(new)
 
     def publish(self, batch: Batch, lot: StoredLot) -> None:
         message = json.dumps(lot.as_message())
-        self._table.log_change(self._key(lot[:2]), message, batch.now.clock)
+        self._table.log_change(lot, message, batch.now.clock)
         topic = batch.config.stream_topic("lot", lot.chart, lot.stream)
         self._store.post(topic, message, batch.now)
         batch.changes.lots.append(lot)
-
-    def _key(self, names: Names) -> int:
-        stored = self._streams.get(names)
-        return stored.key if stored else self._store.history.find(*names) or 0

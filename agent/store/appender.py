@@ -5,7 +5,6 @@ write a hundred pages. Such rows are appended to a staging table instead, which 
 moved together every few seconds. Readers see both, through `all_readings` and `all_points`.
 """
 
-from collections.abc import Collection, Iterable
 from operator import itemgetter
 from typing import Any
 
@@ -29,6 +28,7 @@ _POINT_COLUMNS = ("stream", "subgroup", "clock", "time", "figures", "layout", "t
 _REMEMBERED_LOTS = 50_000
 
 Row = tuple[Any, ...]
+_STREAM = itemgetter(0)
 
 
 def point_row(key: int, plotted: Plotted, subgroup: list[Specimen], clock: int) -> Row:
@@ -81,7 +81,7 @@ class Appender:
         """Write the rows that have gathered, wherever that is cheapest."""
         if not self.rows:
             return
-        streams = len(set(map(itemgetter(0), self.rows)))
+        streams = len(set(map(_STREAM, self.rows)))
         sparse = streams > 1 and len(self.rows) < DIRECT_FROM * streams
         if sparse and not self._late and self._staged < MOST_STAGED:
             self._staged += len(self.rows)
@@ -95,24 +95,23 @@ class Appender:
             return
         self._layouts.register(FIGURES)
         if self._staged:
-            self._write("INSERT INTO staged_points", _POINT_COLUMNS, rows)
+            self._db.insert_all("staged_points", _POINT_COLUMNS, rows)
         else:
-            self._write("REPLACE INTO points", _POINT_COLUMNS, sorted(rows, key=itemgetter(0)))
+            self._db.insert_all("points", _POINT_COLUMNS, sorted(rows, key=_STREAM), "REPLACE")
             self._index(blocks.POINTS, rows)
 
     def flush(self) -> None:
         """Put every row into its own table, where the journal's queries look."""
-        db = self._db
         if self._staged:
             for kind in (blocks.READINGS, blocks.POINTS):
                 self._unstage(kind)
             self._staged = 0
         if rows := self.rows:
-            self._insert("readings", sorted(rows, key=itemgetter(0)))
+            self._insert("readings", sorted(rows, key=_STREAM))
             self._index(blocks.READINGS, rows)
         if self._late:
             query = "UPDATE readings SET precedes = ?, rank = ? WHERE stream = ? AND number = ?"
-            db.executemany(query, self._late)
+            self._db.executemany(query, self._late)
             self._late = []
         self.unflushed_ids.clear()
 
@@ -123,11 +122,9 @@ class Appender:
 
     def _unstage(self, kind: blocks.Kind) -> None:
         db, staged = self._db, f"staged_{kind.table}"
-        if db.execute(f"SELECT 1 FROM {staged} LIMIT 1").fetchone():
-            query = (
-                f"SELECT stream, {kind.key} FROM {staged} WHERE ({kind.key} + 1) % {kind.size} = 0"
-            )
-            ends = db.execute(query).fetchall()
+        if db.exists(f"SELECT 1 FROM {staged}"):
+            is_last = f"({kind.key} + 1) % {kind.size} = 0"
+            ends = db.execute(f"SELECT stream, {kind.key} FROM {staged} WHERE {is_last}").fetchall()
             db.execute(f"REPLACE INTO {kind.table} SELECT * FROM {staged} ORDER BY 1, 2")
             db.execute(f"DELETE FROM {staged}")
             self._index(kind, ends)
@@ -145,7 +142,7 @@ class Appender:
         for name, default in Reading._field_defaults.items():
             if name not in READING_FIELDS or columns[name].count(default) == len(rows):
                 del columns[name]
-        self._write(f"INSERT INTO {table}", columns, zip(*columns.values(), strict=True))
+        self._db.insert_all(table, columns, zip(*columns.values(), strict=True))
         self.rows = []
         if "lot" in columns:
             size = blocks.READINGS.size
@@ -153,10 +150,6 @@ class Appender:
             self._index_lots({(key, lot, n // size) for key, lot, n in found if lot is not None})
             arrived = zip(columns["stream"], columns["lot"], columns["charted"], strict=True)
             self._new_lots |= dict.fromkeys(arrived)
-
-    def _write(self, into: str, names: Collection[str], rows: Iterable[Row]) -> None:
-        slots = ",".join("?" * len(names))
-        self._db.executemany(f"{into} ({','.join(names)}) VALUES ({slots})", rows)
 
     def _index_lots(self, found: set[tuple[int, str, int]]) -> None:
         if new := found - self._indexed_lots:

@@ -3,33 +3,33 @@
 An index with a row for each reading would cost every commit more pages than the readings do.
 """
 
-import sqlite3
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NamedTuple
+
+from agent.store.files import Database
 
 
 class Kind(NamedTuple):
     table: str
-    source: str  # What to read it through.
     key: str
     time: str  # By the rig's clock where there is one.
     size: int  # Part of the stored format.
 
 
-READINGS = Kind("readings", "all_readings", "number", "coalesce(time, received)", 1024)
-POINTS = Kind("points", "all_points", "subgroup", "coalesce(tested, time)", 256)
+READINGS = Kind("readings", "number", "coalesce(time, received)", 1024)
+POINTS = Kind("points", "subgroup", "coalesce(tested, time)", 256)
 
 
-def index_span(db: sqlite3.Connection, kind: Kind, stream: int, block: int) -> None:
+def index_span(db: Database, kind: Kind, stream: int, block: int) -> None:
     """Note the earliest and the latest time in a block that is full."""
     db.execute(
         f"REPLACE INTO spans SELECT stream, ?, ?, min({kind.time}), max({kind.time})"
         f" FROM {kind.table} WHERE stream = ? AND {kind.key} BETWEEN ? AND ? GROUP BY stream",
-        (kind.table, block, stream, *_keys(kind, block)),
+        (kind.table, block, stream, block * kind.size, (block + 1) * kind.size - 1),
     )
 
 
-def index_stream(db: sqlite3.Connection, stream: int) -> None:
+def index_stream(db: Database, stream: int) -> None:
     """Index all of a stream's history afresh."""
     for table in ("spans", "lots"):
         db.execute(f"DELETE FROM {table} WHERE stream = ?", (stream,))
@@ -43,13 +43,13 @@ def index_stream(db: sqlite3.Connection, stream: int) -> None:
     )
 
 
-def forget_from(db: sqlite3.Connection, kind: Kind, stream: int, key: int) -> None:
+def forget_from(db: Database, kind: Kind, stream: int, key: int) -> None:
     """Drop the spans of rows that are about to be written again."""
     query = "DELETE FROM spans WHERE stream = ? AND kind = ? AND block >= ?"
     db.execute(query, (stream, kind.table, key // kind.size))
 
 
-def forget_up_to(db: sqlite3.Connection, kind: Kind, stream: int, key: int) -> None:
+def forget_up_to(db: Database, kind: Kind, stream: int, key: int) -> None:
     """Drop the entries of rows that have been deleted."""
     query = "DELETE FROM spans WHERE stream = ? AND kind = ? AND block <= ?"
     db.execute(query, (stream, kind.table, key // kind.size))
@@ -58,18 +58,14 @@ def forget_up_to(db: sqlite3.Connection, kind: Kind, stream: int, key: int) -> N
         db.execute(query, (stream, (key + 1) // kind.size))
 
 
-def between(
-    db: sqlite3.Connection, kind: Kind, stream: int, start: float, end: float
-) -> list[range]:
+def between(db: Database, kind: Kind, stream: int, start: float, end: float) -> list[range]:
     """The ranges of keys that may hold rows of the period. A block with no span may hold any."""
-    query = (
-        "SELECT block FROM spans WHERE stream = ? AND kind = ? AND (latest < ? OR earliest >= ?)"
-    )
-    outside = {block for [block] in db.execute(query, (stream, kind.table, start, end))}
-    return ranges(kind, (block for block in _blocks(db, kind, stream) if block not in outside))
+    query = "SELECT block FROM spans WHERE stream = ? AND kind = ?"
+    query += " AND (latest < ? OR earliest >= ?)"
+    return _apart_from(db, kind, stream, set(db.column(query, stream, kind.table, start, end)))
 
 
-def extent(db: sqlite3.Connection, stream: int) -> tuple[float, float] | None:
+def extent(db: Database, stream: int) -> tuple[float, float] | None:
     """The times of a stream's earliest and latest reading."""
     query = "SELECT block, earliest, latest FROM spans WHERE stream = ? AND kind = 'readings'"
     spans = {block: times for block, *times in db.execute(query, (stream,))}
@@ -78,7 +74,7 @@ def extent(db: sqlite3.Connection, stream: int) -> tuple[float, float] | None:
         f"SELECT min({READINGS.time}), max({READINGS.time}) FROM all_readings"
         " WHERE stream = ? AND number >= ? AND number < ? GROUP BY stream"
     )
-    for keys in ranges(READINGS, (b for b in _blocks(db, READINGS, stream) if b not in spans)):
+    for keys in _apart_from(db, READINGS, stream, spans):
         found += db.execute(query, (stream, keys.start, keys.stop))
     return (min(pair[0] for pair in found), max(pair[1] for pair in found)) if found else None
 
@@ -87,24 +83,24 @@ def ranges(kind: Kind, blocks: Iterable[int]) -> list[range]:
     """The keys of ascending blocks, with neighbours joined."""
     joined: list[range] = []
     for block in blocks:
-        first, last = _keys(kind, block)
+        first = block * kind.size
         if joined and joined[-1].stop == first:
             first = joined.pop().start
-        joined.append(range(first, last + 1))
+        joined.append(range(first, (block + 1) * kind.size))
     return joined
 
 
-def bounds(db: sqlite3.Connection, kind: Kind, stream: int) -> tuple[int, int] | None:
-    """The first and the last key of a stream's rows."""
-    query = f"SELECT {kind.key} FROM {kind.source} WHERE stream = ? ORDER BY 1 {{}} LIMIT 1"
-    first, last = (db.execute(query.format(way), (stream,)).fetchone() for way in ("ASC", "DESC"))
-    return None if first is None else (first[0], last[0])
+def stored_keys(db: Database, kind: Kind, stream: int) -> range:
+    """From the first to the last key of a stream's rows, which count from 1."""
+    query = f"SELECT {kind.key} FROM all_{kind.table} WHERE stream = ? ORDER BY 1 {{}} LIMIT 1"
+    first, last = (db.number(query.format(way), stream) for way in ("ASC", "DESC"))
+    return range(first or 1, last + 1)
 
 
-def _blocks(db: sqlite3.Connection, kind: Kind, stream: int) -> range:
-    keys = bounds(db, kind, stream)
-    return range(keys[0] // kind.size, keys[1] // kind.size + 1) if keys else range(0)
+def _blocks(db: Database, kind: Kind, stream: int) -> range:
+    keys = stored_keys(db, kind, stream)
+    return range(keys[0] // kind.size, keys[-1] // kind.size + 1) if keys else range(0)
 
 
-def _keys(kind: Kind, block: int) -> tuple[int, int]:
-    return block * kind.size, (block + 1) * kind.size - 1
+def _apart_from(db: Database, kind: Kind, stream: int, skipped: Container[int]) -> list[range]:
+    return ranges(kind, (block for block in _blocks(db, kind, stream) if block not in skipped))

@@ -71,14 +71,11 @@ def scan(
     onward = f"{query} AND {key} {beyond} ? AND {key} {within} {stop} ORDER BY {key} {order}"
     back = f"{query} AND {key} {within} ? AND {key} {beyond} ? ORDER BY {key} {reverse}"
     while True:
-        try:
+        with files.up_to_damage():
             for row in db.execute(onward, (*values, last)):
                 last = row[0]
                 yield row
             return
-        except sqlite3.DatabaseError as error:
-            if not files.is_damage(error):
-                raise
         on_damage()
         reached, row = _next_readable(db, f"{onward} LIMIT 1", values, last, stop)
         end = reached + sign if row is None else row[0]
@@ -92,14 +89,12 @@ def scan(
 def until_damage(db: sqlite3.Connection, query: str, values: tuple[Any, ...] = ()) -> list[Any]:
     """The rows that come before the first that cannot be read."""
     rows: list[Any] = []
-    try:
+    with files.up_to_damage():
         rows.extend(db.execute(query, values))
-    except sqlite3.DatabaseError as error:
-        if not files.is_damage(error):
-            raise
-        # Python reads one row ahead, and drops the row before a failure unless a limit stops it.
-        with suppress(sqlite3.DatabaseError):
-            rows = db.execute(f"{query} LIMIT {len(rows) + 1}", values).fetchall()
+        return rows
+    # Python reads one row ahead, and drops the row before a failure unless a limit stops it.
+    with suppress(sqlite3.DatabaseError):
+        rows = db.execute(f"{query} LIMIT {len(rows) + 1}", values).fetchall()
     return rows
 
 
@@ -110,11 +105,8 @@ def _next_readable(
     step = 0
     while step < abs(stop - last):
         at = last + step if stop > last else last - step
-        try:
+        with files.up_to_damage():
             return at, db.execute(query, (*values, at)).fetchone()
-        except sqlite3.DatabaseError as error:
-            if not files.is_damage(error):
-                raise
         step = step + 1 if step < _PROBED_SINGLY else step + step // 8
     return last, None
 

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -11,7 +11,7 @@ from agent.errors import UserError
 from agent.monitor.events import ALARM_EVENTS
 from agent.period import Period, iso_time
 from agent.store import files
-from agent.store.history import History
+from agent.store.history import History, seconds
 from agent.store.records import StoredCommand, StoredRejection
 from agent.store.spreadsheet import ADDED_COLUMNS, PLACED_COLUMNS, point_cells, row_writer
 
@@ -44,11 +44,8 @@ def exported(database: Path, table: str, names: Names, period: Period) -> Iterat
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
         with files.reading(database) as db:
             history = History(db)
-            if (
-                names
-                and not any(_streams(history, names))
-                and not any(rows(history, names, Period()))
-            ):
+            stored = chain(_streams(history, names), rows(history, names, Period()))
+            if names and not any(stored):
                 raise UserError(f"nothing is stored for {'/'.join(names)}")
             write = row_writer(spool, ["chart", "stream", *columns])
             try:
@@ -87,7 +84,7 @@ def _points(history: History, names: Names, period: Period) -> Rows:
 def _events(history: History, names: Names, period: Period) -> Rows:
     for both, key in _streams(history, names):
         for event in history.events(key):
-            if datetime.fromisoformat(event["time"]).timestamp() in period:
+            if seconds(event["time"]) in period:
                 yield [*both, *map(event.get, _EVENT_COLUMNS.split())]
 
 
@@ -99,7 +96,7 @@ def _alarms(history: History, names: Names, period: Period) -> Rows:
 def _lots(history: History, names: Names, period: Period) -> Rows:
     for both, key in _streams(history, names):
         for change in history.lot_changes(key):
-            if datetime.fromisoformat(change["time"]).timestamp() in period:
+            if seconds(change["time"]) in period:
                 grounds = " ".join(ground["text"] for ground in change["grounds"])
                 yield [*both, *map(change.get, _LOT_COLUMNS), grounds]
 

@@ -5,7 +5,7 @@ import re
 import sqlite3
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from importlib import resources
 from pathlib import Path
@@ -28,11 +28,34 @@ class Database(sqlite3.Connection):
     """A connection that knows its file, so that damage can be put on record beside it."""
 
     path: Path
+    # The appender puts its own here, as the newest readings and points may be staged.
+    flush: Callable[[], None] = staticmethod(lambda: None)
 
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        # A query of `readings` or `points` calls this first, as the newest rows may be staged.
-        self.flush: Callable[[], None] = lambda: None
+    @property
+    def flushed(self) -> "Database":
+        """For the writer's queries of `readings` and `points`."""
+        self.flush()
+        return self
+
+    def number(self, query: str, *values: object) -> int:
+        """The query's one whole number, or 0 if it gives none."""
+        return (self.execute(query, values).fetchone() or [0])[0] or 0
+
+    def exists(self, query: str, *values: object) -> bool:
+        return self.execute(query, values).fetchone() is not None
+
+    def column(self, query: str, *values: object) -> list[Any]:
+        return [row[0] for row in self.execute(query, values)]
+
+    def insert(self, table: str, *row: object, verb: str = "INSERT") -> int:
+        query = f"{verb} INTO {table} VALUES ({','.join('?' * len(row))})"
+        return self.execute(query, row).lastrowid or 0
+
+    def insert_all(
+        self, table: str, columns: Collection[str], rows: Iterable[Any], verb: str = "INSERT"
+    ) -> None:
+        slots = ",".join("?" * len(columns))
+        self.executemany(f"{verb} INTO {table} ({','.join(columns)}) VALUES ({slots})", rows)
 
 
 class StorageFault(UserError):
@@ -53,6 +76,16 @@ def is_damage(error: sqlite3.Error) -> bool:
     # Python raises the second itself, with no code, for text that is not UTF-8.
     code = getattr(error, "sqlite_errorcode", None) or 0
     return code & 0xFF in _DAMAGE or str(error).startswith("Could not decode")
+
+
+@contextmanager
+def up_to_damage() -> Iterator[None]:
+    """Like `suppress`, for the errors by which SQLite reports damage."""
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        if not is_damage(error):
+            raise
 
 
 @contextmanager
@@ -106,8 +139,7 @@ def connect_for_writing(path: Path) -> Database:
     try:
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
-        [page] = db.execute("PRAGMA page_size").fetchone()
-        db.execute(f"PRAGMA wal_autocheckpoint = {WAL_BYTES // page}")
+        db.execute(f"PRAGMA wal_autocheckpoint = {WAL_BYTES // db.number('PRAGMA page_size')}")
         db.execute(f"PRAGMA journal_size_limit = {WAL_KEPT_BYTES}")
     except sqlite3.Error:
         db.close()
@@ -125,12 +157,15 @@ def create(path: Path) -> None:
     if companions(path)[0].exists():
         raise Damaged(path, "it is missing, but its -wal file is there")
     with drafting(path) as db:
-        db.execute("BEGIN")
-        db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        for statement in statements("schema.sql"):
-            db.execute(statement)
+        lay_out(db, FORMAT_VERSION, statements("schema.sql"))
         db.execute("COMMIT")
+
+
+def lay_out(db: Database, version: int, schema: Iterable[str]) -> None:
+    """Begin the first transaction of a new database."""
+    marks = f"PRAGMA application_id = {APPLICATION_ID}", f"PRAGMA user_version = {version}"
+    for statement in ("BEGIN", *marks, *schema):
+        db.execute(statement)
 
 
 @contextmanager
@@ -148,9 +183,8 @@ def drafting(path: Path) -> Iterator[Database]:
             draft.replace(path)
             _sync_folder(path.parent)
         finally:
-            for file in leftovers:
-                if file.exists():
-                    file.unlink()
+            for file in filter(Path.exists, leftovers):
+                file.unlink()
 
 
 def successor(path: Path) -> Path:
@@ -181,28 +215,23 @@ def companions(path: Path) -> list[Path]:
     return [path.with_name(path.name + suffix) for suffix in ("-wal", "-shm", "-journal")]
 
 
-def damaged_pages(db: sqlite3.Connection, thorough: bool = True) -> str | None:
-    """SQLite's first complaint about the file, if any. Only a thorough check reads the indexes."""
+def damaged_pages(db: Database, check: str = "integrity_check") -> str | None:
+    """SQLite's first complaint about the file, if any. `quick_check` does not read the indexes."""
     try:
-        [verdict] = db.execute(
-            f"PRAGMA main.{'integrity' if thorough else 'quick'}_check(1)"
-        ).fetchone()
+        [verdict] = db.execute(f"PRAGMA main.{check}(1)").fetchone()
     except sqlite3.DatabaseError as error:
         if not is_damage(error):
             raise
         return str(error)
-    return (
-        None
-        if verdict == "ok"
-        else " ".join(verdict.replace("*** in database main ***", "").split())
-    )
+    words = verdict.replace("*** in database main ***", "").split()
+    return None if verdict == "ok" else " ".join(words)
 
 
 def version_of(db: Database) -> int:
     """The file's format, if it is one that this release can open."""
-    if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+    if db.number("PRAGMA application_id") != APPLICATION_ID:
         raise Damaged(db.path, "it is empty, or not a weibull-agent database")
-    version = int(db.execute("PRAGMA user_version").fetchone()[0])
+    version = db.number("PRAGMA user_version")
     if version > FORMAT_VERSION:
         raise UserError(
             f"{db.path} has format {version}, from a newer release; this one reads format "

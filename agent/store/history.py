@@ -6,17 +6,18 @@ Rows that are damaged are passed over, and the damage is put on record.
 import heapq
 import json
 import math
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import chain, islice
 from typing import Any, TypeVar
 
 from agent.config import ChartConfig
 from agent.monitor.events import Status
-from agent.monitor.journal import SettingsChanged, Specimen
+from agent.monitor.journal import Specimen
 from agent.period import iso_time
 from agent.readings import Reading
-from agent.store import blocks, damage, snapshots
+from agent.store import blocks, damage
 from agent.store.files import Database
 from agent.store.layouts import Layouts
 from agent.store.records import (
@@ -26,6 +27,7 @@ from agent.store.records import (
     StoredRejection,
     StoredSettings,
 )
+from agent.store.snapshots import Json, load_action
 
 # How much of one stream a page or a plot shows.
 SHOWN_POINTS, SHOWN_READINGS, SHOWN_EVENTS, SHOWN_REJECTIONS = 2000, 5000, 200, 20
@@ -36,17 +38,20 @@ READING_COLUMNS = (
     f"number, received, charted, excluded, corrected, {', '.join(READING_FIELDS)},"
     " precedes, rank, clock"
 )
-POINT_COLUMNS = "subgroup, time, layout, figures, readings, tested"
-COMMAND_COLUMNS = (
-    "chart, name, time, subgroup, command_id, action, person, note, ok, message, reading,"
-    " incident, lot"
-)
-REJECTION_COLUMNS = "chart, name, time, reason, message, payload"
+# In the order of the fields of `StoredCommand` and `StoredRejection`.
+COLUMNS = {
+    "commands": "chart, name, time, subgroup, command_id, action, person, note, ok, message,"
+    " reading, incident, lot",
+    "rejections": "chart, name, time, reason, message, payload",
+}
 
 _READINGS = f"SELECT {READING_COLUMNS} FROM all_readings WHERE stream = ?"
-_POINTS = f"SELECT {POINT_COLUMNS} FROM all_points WHERE stream = ?"
+_POINTS = (
+    "SELECT subgroup, time, layout, figures, readings, tested FROM all_points WHERE stream = ?"
+)
 
 Item = TypeVar("Item")
+Decoder = Callable[[Any], Item]
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,7 @@ class Recent:
     status: Status
     points: list[StoredPoint]
     readings: list[StoredReading]
-    events: list[dict[str, Any]]  # As on the alarm topic.
+    events: list[Json]  # As on the alarm topic.
     commands: list[StoredCommand]
     rejections: list[StoredRejection]
     unmeasured: Sequence[Specimen] = ()  # Only of a file. A stored stream has them in its journal.
@@ -68,14 +73,13 @@ class History:
         self._db, self._layouts = db, Layouts(db)
         self.passed_over: set[str] = set()  # The tables in which rows could not be read.
 
-    def streams(self) -> dict[tuple[str, str], int]:
-        rows = self._db.execute("SELECT chart, name, id FROM streams ORDER BY chart, name")
-        return {(chart, name): key for chart, name, key in rows}
+    def streams(self, condition: str = "1", *values: object) -> dict[tuple[str, str], int]:
+        query = f"SELECT chart, name, id FROM streams WHERE {condition} ORDER BY chart, name"
+        return {(chart, name): key for chart, name, key in self._db.execute(query, values)}
 
     def find(self, chart: str, name: str) -> int | None:
         query = "SELECT id FROM streams WHERE chart = ? AND name = ?"
-        row = self._db.execute(query, (chart, name)).fetchone()
-        return None if row is None else int(row[0])
+        return self._db.number(query, chart, name) or None
 
     def recent(self, chart: ChartConfig, status: Status) -> Recent:
         names = (status.chart, status.stream)
@@ -108,27 +112,15 @@ class History:
     def lot_readings(self, key: int, lot: str, latest: int = 0) -> Iterator[StoredReading]:
         """With `latest`, only the blocks that can hold so many of its last readings are read."""
         query = "SELECT block FROM lots WHERE stream = ? AND lot = ? ORDER BY block"
-        found = [block for [block] in self._db.execute(query, (key, lot))]
+        found = self._db.column(query, key, lot)
         kept = found[-(latest // blocks.READINGS.size + 2) :] if latest else found
         return self._readings(key, blocks.ranges(blocks.READINGS, kept), "AND lot = ?", lot)
 
-    def late_places(self, key: int, numbers: list[int]) -> dict[int, int]:
-        """For those of these readings that came late, the reading before which each is charted."""
-        query = (
-            "SELECT number, precedes FROM readings WHERE stream = ? AND +precedes IS NOT NULL"
-            " AND number IN (SELECT value FROM json_each(?))"
-        )
-        return dict(damage.until_damage(self._db, query, (key, json.dumps(numbers))))
-
     def lot_streams(self, lot: str) -> dict[tuple[str, str], int]:
         """The streams that hold readings of a lot, with their keys."""
-        query = (
-            "SELECT chart, name, id FROM streams"
-            " WHERE id IN (SELECT stream FROM lots WHERE lot = ?) ORDER BY chart, name"
-        )
-        rows = self._db.execute(query, (lot,)).fetchall()
+        indexed = self.streams("id IN (SELECT stream FROM lots WHERE lot = ?)", lot)
         # The index outlasts the readings by up to a block.
-        return {(c, name): key for c, name, key in rows if next(self.lot_readings(key, lot), None)}
+        return {names: key for names, key in indexed.items() if any(self.lot_readings(key, lot))}
 
     def extent(self, key: int) -> tuple[float, float] | None:
         """The times of the earliest and the latest reading."""
@@ -167,33 +159,28 @@ class History:
             rows = [rows[last - i * last // max(limit - 1, 1)] for i in reversed(range(limit))]
         return self._points(rows)
 
-    def events(self, key: int, latest: int = 0) -> Iterator[dict[str, Any]]:
+    def events(self, key: int, latest: int = 0) -> Iterator[Json]:
         return self._messages("events", key, latest)
 
-    def lot_changes(self, key: int) -> Iterator[dict[str, Any]]:
+    def lot_changes(self, key: int) -> Iterator[Json]:
         """Each change of a lot's status, as on the lot topic."""
         return self._messages("lot_changes", key)
 
     def streams_with_events_since(self, start: float) -> dict[tuple[str, str], int]:
-        query = (
-            "SELECT chart, name, id, (SELECT message FROM events WHERE stream = streams.id"
-            " ORDER BY id DESC LIMIT 1) AS latest FROM streams"
-            " WHERE iif(json_valid(latest), json_extract(latest, '$.time') >= ?, latest NOTNULL)"
-            " ORDER BY chart, name"
-        )
-        rows = self._db.execute(query, (iso_time(max(start, 0)),))
-        return {(chart, name): key for chart, name, key, _ in rows}
+        is_recent = "iif(json_valid(message), json_extract(message, '$.time') >= ?, 1)"
+        latest = f"SELECT {is_recent} FROM events WHERE stream = streams.id ORDER BY id DESC"
+        return self.streams(f"({latest} LIMIT 1)", iso_time(max(start, 0)))
 
     def commands(
         self, names: tuple[str, ...] = (), latest: int = 0, since: float = -math.inf
     ) -> Iterator[StoredCommand]:
         """The commands of all streams, of a chart, or of a chart's stream."""
-        for row in self._named("commands", COMMAND_COLUMNS, names, latest, since):
+        for row in self._named("commands", names, latest, since):
             command = StoredCommand._make(row[1:])
             yield command._replace(ok=bool(command.ok))
 
     def rejections(self, names: tuple[str, ...] = (), latest: int = 0) -> Iterator[StoredRejection]:
-        rows = self._named("rejections", REJECTION_COLUMNS, names, latest)
+        rows = self._named("rejections", names, latest)
         return (StoredRejection._make(row[1:]) for row in rows)
 
     def latest_rejections(self, limit: int) -> Iterator[StoredRejection]:
@@ -207,54 +194,19 @@ class History:
         """
         return map(StoredRejection._make, self._db.execute(query, (limit,)))
 
-    def baseline_starts(self, key: int) -> list[int]:
-        """The subgroups after which the chart began anew, or an earlier chart returned."""
-        query = (
-            "SELECT entry, time, subgroup FROM actions"
-            " WHERE stream = ? AND kind IN ('rebaseline', 'retire') AND time > 0"
-        )
-        rows = list(self._rows(query, (key,), "actions"))
-        starts = {
-            *(row[2] for row in rows),
-            *self._starts_of_format_1(key, {row[1] for row in rows}),
-        }
-        for event in self._messages("events", key, condition="message LIKE '%reconfigured%'"):
-            if event["event"] == "reconfigured" and event.get("baseline") != "kept":
-                starts.add(event["subgroup"])
-        return sorted(starts)
-
     def settings_changes(self, key: int) -> list[StoredSettings]:
         """All the settings under which the stored history was judged, the first included.
 
         A file of format 1 has none until the agent has run on it.
         """
+        changes = self._actions(key, "settings")
+        return [StoredSettings(time, after, change.settings) for time, after, change in changes]
 
-        def decode(row: Any) -> StoredSettings:
-            action = snapshots.load_action("settings", row[3])
-            assert isinstance(action, SettingsChanged)
-            return StoredSettings(row[1], row[2], action.settings)
-
+    def _actions(self, key: int, kind: str) -> Iterator[tuple[Any, ...]]:
+        """The time, the subgroup and the action, for each action of a kind."""
         query = "SELECT entry, time, subgroup, body FROM actions WHERE stream = ? AND kind = ?"
-        rows = self._rows(query, (key, "settings"), "actions")
-        return list(self._decoded(rows, "actions", decode))
-
-    def _starts_of_format_1(self, key: int, journaled: Container[float]) -> Iterator[int]:
-        """Format 1 had only the audit trail, which gives the subgroup after a command's work."""
-        names = self._db.execute("SELECT chart, name FROM streams WHERE id = ?", (key,)).fetchone()
-        for c in self.commands(names) if names else ():
-            if (
-                c.ok
-                and c.subgroup
-                and c.action in ("rebaseline", "train")
-                and c.time not in journaled
-            ):
-                own = "SELECT min(subgroup) - 1 FROM all_points WHERE stream = ? AND time = ?"
-                [before] = (
-                    self._db.execute(own, (key, c.time)).fetchone()
-                    if c.action == "train"
-                    else [None]
-                )
-                yield c.subgroup if before is None else before
+        rows = self._rows(query, (key, kind), "actions")
+        return self.decoded(rows, "actions", lambda row: (*row[1:3], load_action(kind, row[3])))
 
     def _readings(
         self, key: int, numbers: list[range], condition: str = "", *values: object
@@ -275,30 +227,22 @@ class History:
         def decode(row: Any) -> StoredPoint:
             subgroup, time, layout, figures, numbers, tested = row
             plotted = self._layouts.load_figures(layout, subgroup, figures)
-            return StoredPoint(
-                time, plotted, load_numbers(numbers), time if tested is None else tested
-            )
+            tested = time if tested is None else tested
+            return StoredPoint(time, plotted, load_numbers(numbers), tested)
 
-        return self._decoded(rows, "points", decode)
+        return self.decoded(rows, "points", decode)
 
     def _named(
-        self,
-        table: str,
-        columns: str,
-        names: tuple[str, ...],
-        latest: int,
-        since: float = -math.inf,
+        self, table: str, names: tuple[str, ...], latest: int, since: float = -math.inf
     ) -> Iterator[Any]:
         where = ("1", "chart = ?", "chart = ? AND name = ?")[len(names)]
-        query = f"SELECT id, {columns} FROM {table} WHERE {where} AND time >= ?"
+        query = f"SELECT id, {COLUMNS[table]} FROM {table} WHERE {where} AND time >= ?"
         return self._rows(query, (*names, since), table, latest)
 
-    def _messages(
-        self, table: str, key: int, latest: int = 0, condition: str = "1"
-    ) -> Iterator[dict[str, Any]]:
-        query = f"SELECT id, message FROM {table} WHERE stream = ? AND {condition}"
-        rows = self._rows(query, (key,), table, latest)
-        return self._decoded(rows, table, lambda row: dict(json.loads(row[1])))
+    def _messages(self, table: str, key: int, latest: int = 0, text: str = "") -> Iterator[Json]:
+        """Only those whose JSON holds `text`."""
+        query = f"SELECT id, message FROM {table} WHERE stream = ? AND instr(message, ?) IS NOT 0"
+        return self.decoded(self._rows(query, (key, text), table, latest), table, load_message)
 
     def _rows(
         self,
@@ -313,9 +257,7 @@ class History:
         )
         return reversed([*islice(rows, latest)]) if latest else rows
 
-    def _decoded(
-        self, rows: Iterable[Any], table: str, decode: Callable[[Any], Item]
-    ) -> Iterator[Item]:
+    def decoded(self, rows: Iterable[Any], table: str, decode: Decoder[Item]) -> Iterator[Item]:
         for row in rows:
             try:
                 yield decode(row)
@@ -329,8 +271,8 @@ class History:
 
 
 def stored_reading(row: tuple[Any, ...]) -> StoredReading:
-    number, received, charted, excluded, corrected, value, censored, *rest = row
-    time, identity, sequence, lot, grouped = rest[:5]
+    number, received, charted, excluded, corrected, value, censored = row[:7]
+    time, identity, sequence, lot, grouped = row[7:12]
     reading = Reading(
         value=corrected or value,
         censored=bool(censored),
@@ -348,6 +290,15 @@ def chart_order(row: tuple[Any, ...]) -> tuple[int, float, int]:
     """A key that sorts rows of `READING_COLUMNS` into the order in which they are charted."""
     number, precedes, rank = row[0], row[-3], row[-2]
     return (number, math.inf, number) if precedes is None else (precedes, rank, number)
+
+
+def load_message(row: tuple[int, str]) -> Json:
+    return dict(json.loads(row[1]))
+
+
+def seconds(time: str | None) -> float:
+    """A message's time in Unix seconds, or 0 if it has none."""
+    return datetime.fromisoformat(time).timestamp() if time else 0.0
 
 
 def dump_numbers(numbers: list[int]) -> str:

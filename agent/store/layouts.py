@@ -9,6 +9,7 @@ import sqlite3
 import struct
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -75,15 +76,12 @@ FORMAT_1_POINT = [
     ("shifted_shape", "<f8"),
 ]
 FORMAT_1_CAPABILITY = ("spec_probability", "share_below_spec", "percentile_lower_bound")
-_FORMAT_1_FIGURES = Layout.of(
-    np.dtype(
-        [
-            ("rules", "<u2"),
-            *((name, "<u2" if name == "signals" else kind) for name, kind in FORMAT_1_POINT),
-            *((name, "<f8") for name in FORMAT_1_CAPABILITY),
-        ]
-    )
-)
+_FORMAT_1_FIELDS = [
+    ("rules", "<u2"),
+    *((name, "<u2" if name == "signals" else kind) for name, kind in FORMAT_1_POINT),
+    *((name, "<f8") for name in FORMAT_1_CAPABILITY),
+]
+_FORMAT_1_FIGURES = Layout.of(np.dtype(_FORMAT_1_FIELDS))
 
 
 def dump_figures(plotted: Plotted) -> bytes:
@@ -153,16 +151,10 @@ def _figures_reader(layout: Layout) -> Callable[[int, bytes], Plotted]:
     defaults = Point._field_defaults | Capability._field_defaults
     missing = tuple(value for name, value in defaults.items() if name not in names)
     names += [name for name in defaults if name not in names]
-    point, capability = ([*map(names.index, kind._fields)] for kind in (Point, Capability))
+    point, capability = (itemgetter(*map(names.index, k._fields)) for k in (Point, Capability))
 
     def read(subgroup: int, figures: bytes) -> Plotted:
         values = packer.unpack(figures) + missing
-        pick = values.__getitem__
-        return Plotted(
-            subgroup,
-            Point._make(map(pick, point)),
-            Capability._make(map(pick, capability)),
-            values[0],
-        )
+        return Plotted(subgroup, Point(*point(values)), Capability(*capability(values)), values[0])
 
     return read

@@ -1,4 +1,4 @@
-"""Each lot's status on each stream, the log of its changes, and the lots that await a review."""
+"""Each lot's status on each stream, and the log of its changes."""
 
 import json
 from collections.abc import Iterator
@@ -10,8 +10,7 @@ from agent.store.files import Database
 
 LotStatus = Literal["clear", "suspect", "released", "rejected"]
 
-_COLUMNS = "status, time, grounds, person, note"
-_KEY = "(SELECT id FROM streams WHERE chart = ? AND name = ?)"
+STREAM_KEY = "(SELECT id FROM streams WHERE chart = ? AND name = ?)"
 _PUBLISHED = ("kind", "text", "reading", "rule", "incident")
 
 
@@ -97,7 +96,7 @@ class LotStatuses:
             f"SELECT lot FROM {t} WHERE stream = :key AND {named}" for t in known
         )
         query = (
-            f"SELECT known.lot, {_COLUMNS} FROM ({names}) AS known"
+            f"SELECT known.lot, status, time, grounds, person, note FROM ({names}) AS known"
             " LEFT JOIN lot_statuses ON stream = :key AND lot_statuses.lot = known.lot"
             " WHERE :status IS NULL OR :status = coalesce(status, 'clear') ORDER BY 1"
         )
@@ -112,15 +111,15 @@ class LotStatuses:
 
     def is_suspect(self, key: int, lot: str) -> bool:
         query = "SELECT status FROM lot_statuses WHERE stream = ? AND lot = ?"
-        return ("suspect",) in self._db.execute(query, (key, lot)).fetchall()
+        return self._db.column(query, key, lot) == ["suspect"]
 
-    def suspects(self, key: int, incident: str = "", since: float = 0) -> list[str]:
+    def suspects(self, names: tuple[str, str], incident: str = "", since: float = 0) -> list[str]:
         """The lots that became suspect since a time, and have a ground in that incident if any."""
         query = (
-            "SELECT lot FROM lot_statuses WHERE stream = ? AND status = 'suspect'"
+            f"SELECT lot FROM lot_statuses WHERE stream = {STREAM_KEY} AND status = 'suspect'"
             " AND instr(grounds, ?) AND time >= ?"
         )
-        return [lot for [lot] in self._db.execute(query, (key, incident, since))]
+        return self._db.column(query, *names, incident, since)
 
     def suspect_counts(self) -> dict[tuple[str, str], int]:
         query = (
@@ -131,32 +130,17 @@ class LotStatuses:
 
     def awaits_review(self, chart: str, stream: str, lot: str) -> bool:
         """Whether more than a check against `spec_limit` may yet change the lot's status."""
-        query = f"SELECT 1 FROM lot_reviews WHERE stream = {_KEY} AND lot = ? AND cause != ?"
-        return bool(self._db.execute(query, (chart, stream, lot, Cause.ROUTINE)).fetchall())
+        query = f"SELECT 1 FROM lot_reviews WHERE stream = {STREAM_KEY} AND lot = ? AND cause != ?"
+        return self._db.exists(query, chart, stream, lot, Cause.ROUTINE)
 
-    def reviews(self) -> list[tuple[str, str, str, str]]:
-        """The chart, stream, lot and cause of each review that is due."""
-        query = "SELECT chart, name, lot, cause FROM lot_reviews JOIN streams ON id = stream"
-        return self._db.execute(query).fetchall()
-
-    def add_review(self, chart: str, stream: str, lot: str, cause: str) -> None:
-        query = f"INSERT OR IGNORE INTO lot_reviews VALUES ({_KEY}, ?, ?)"
-        self._db.execute(query, (chart, stream, lot, cause))
-
-    def end_review(self, chart: str, stream: str, lot: str) -> None:
-        query = f"DELETE FROM lot_reviews WHERE stream = {_KEY} AND lot = ?"
-        self._db.execute(query, (chart, stream, lot))
-
-    def save(self, key: int, lot: StoredLot) -> None:
+    def save(self, lot: StoredLot) -> None:
         grounds = json.dumps([ground._asdict() for ground in lot.grounds])
-        row = (key, lot.lot, lot.status, lot.time, grounds, lot.by, lot.note)
-        self._db.execute(
-            f"REPLACE INTO lot_statuses (stream, lot, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", row
-        )
+        query = f"REPLACE INTO lot_statuses VALUES ({STREAM_KEY}, ?, ?, ?, ?, ?, ?)"
+        self._db.execute(query, (*lot[:5], grounds, lot.by, lot.note))
 
-    def log_change(self, key: int, message: str, clock: float) -> None:
-        row = (key, int(clock), message)
-        self._db.execute("INSERT INTO lot_changes VALUES (NULL, ?, ?, ?)", row)
+    def log_change(self, lot: StoredLot, message: str, clock: float) -> None:
+        query = f"INSERT INTO lot_changes VALUES (NULL, {STREAM_KEY}, ?, ?)"
+        self._db.execute(query, (lot.chart, lot.stream, int(clock), message))
 
     def _decoded(self, *row: Any) -> StoredLot:
         chart, stream, lot, status, time, grounds, by, note = row

@@ -8,6 +8,10 @@ from agent.store.files import Database
 
 _NUMBERS = ("clock", "session_lost_at", "doubted_at")
 _RETENTION_KEYS = ({"in_force"}, {"in_force", "wanted", "since"})
+_LATEST_CLOCK = (
+    "SELECT max((SELECT clock FROM readings WHERE stream = streams.id"
+    " ORDER BY number DESC LIMIT 1)) FROM streams"
+)
 
 
 def get_meta(db: Database, key: str, default: Any = None) -> Any:
@@ -16,7 +20,8 @@ def get_meta(db: Database, key: str, default: Any = None) -> Any:
         return default if row is None else load_meta(key, row[0])
     except ValueError:
         damage.note(db.path, f"the record {key!r} of meta cannot be read")
-        return _latest_clock(db) if key == "clock" else default
+        # Retention and silence go by the clock, so it must not start again from 0.
+        return db.number(_LATEST_CLOCK) if key == "clock" else default
 
 
 def load_meta(key: str, text: str) -> Any:
@@ -30,12 +35,3 @@ def load_meta(key: str, text: str) -> Any:
     if not all(isinstance(number, int | float) for number in numbers):
         raise ValueError(f"{key} is not a number")
     return value
-
-
-def _latest_clock(db: Database) -> int:
-    """Retention and silence go by the clock, so it must not start again from 0."""
-    query = (
-        "SELECT max((SELECT clock FROM readings WHERE stream = streams.id"
-        " ORDER BY number DESC LIMIT 1)) FROM streams"
-    )
-    return db.execute(query).fetchone()[0] or 0

@@ -27,7 +27,7 @@ def open_for_writing(path: Path, on_progress: Callable[[], None]) -> Database:
             # With no list of streams, a repair would save so little that a person must choose.
             db.execute("SELECT count(chart) FROM streams NOT INDEXED").fetchone()
             small = path.stat().st_size <= CHECKED_AT_START_BYTES
-            if small and (complaint := files.damaged_pages(db, thorough=False)):
+            if small and (complaint := files.damaged_pages(db, "quick_check")):
                 damage.note(path, complaint)
         if damage.blocks_intake(path):
             _repair(path, on_progress)

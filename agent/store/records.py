@@ -165,7 +165,8 @@ class StoredStream:
     @property
     def is_catching_up(self) -> bool:
         """Whether the live chart has entries to read from the database."""
-        return self.played < self.end
+        # This is asked for each message, and a plain tuple is far cheaper to make than `end`.
+        return self.played < (self.stream.readings, self.entries, 0)
 
     @property
     def is_current(self) -> bool:

@@ -100,12 +100,8 @@ class _CarryOver:
             adopt_alarms(stream := restored, self._history.events(old_key))
         alarms = [alarm._replace(since=None, lots=())._asdict() for alarm in stream.alarms.values()]
         incident = stream.incident and stream.incident._asdict()
-        return {
-            "chart": stream.chart,
-            "stream": stream.name,
-            "alarms": alarms,
-            "incident": incident,
-        }
+        names = {"chart": stream.chart, "stream": stream.name}
+        return names | {"alarms": alarms, "incident": incident}
 
     def _merge_lots(self, stored: StoredStream) -> list[str]:
         """A lot that either database holds back stays so, as its parts have not changed.
@@ -120,7 +116,7 @@ class _CarryOver:
             if own and own.status in _HELD and lot.status not in _HELD:
                 differing.append(lot.lot)
             else:
-                table.save(stored.key, _without_readings_after(lot, stored.stream.readings))
+                table.save(_without_readings_after(lot, stored.stream.readings))
         return differing
 
 

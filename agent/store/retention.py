@@ -23,6 +23,9 @@ PATIENCE = 0.02
 
 _BY_AGE = ("events", "lot_changes", "commands", "rejections", "outbox")
 
+# Whether the configuration names a chart's stream, and so would bring it back if it were freed.
+IsExpected = Callable[[str, str], bool]
+
 log = logging.getLogger(__name__)
 
 
@@ -54,13 +57,8 @@ class Sweeper:
         self._at: object = None  # The table or the stream that is being swept.
         self._rows = 0
 
-    def sweep(
-        self, clock: float, retention: float, is_expected: Callable[[str, str], bool]
-    ) -> bool:
-        """Delete, in a transaction of its own, and return whether more is waiting.
-
-        An expected stream is named in the configuration, which would bring it back if freed.
-        """
+    def sweep(self, clock: float, retention: float, is_expected: IsExpected) -> bool:
+        """Delete, in a transaction of its own, and return whether more is waiting."""
         try:
             with self._store.transaction():
                 return self._sweep(clock, retention, is_expected)
@@ -71,15 +69,11 @@ class Sweeper:
             damage.note(self._store.path, f"old history cannot be deleted ({found.cause})")
             return True
 
-    def _sweep(
-        self, clock: float, retention: float, is_expected: Callable[[str, str], bool]
-    ) -> bool:
+    def _sweep(self, clock: float, retention: float, is_expected: IsExpected) -> bool:
         self._rows, cutoff = 0, clock - retention
         if self._begin("rejections"):
-            self._db.execute(
-                "DELETE FROM rejections WHERE id <= (SELECT max(id) FROM rejections) - ?",
-                (MAX_REJECTIONS,),
-            )
+            last = self._db.number("SELECT max(id) FROM rejections")
+            self._db.execute("DELETE FROM rejections WHERE id <= ?", (last - MAX_REJECTIONS,))
         if not math.isfinite(cutoff):
             return False
         more = False
@@ -88,7 +82,7 @@ class Sweeper:
             before = min(cutoff, clock - DAY) if table == "outbox" else cutoff
             more |= self._delete(table, "id", "1", before) == ROWS_A_STATEMENT
         if self._begin("streams"):
-            for [key] in self._db.execute("SELECT id FROM streams WHERE id > ?", (self._last_key,)):
+            for key in self._db.column("SELECT id FROM streams WHERE id > ?", self._last_key):
                 heapq.heappush(self._due, (-math.inf, key))
                 self._last_key = max(self._last_key, key)
         while self._due and self._due[0][0] <= cutoff:
@@ -110,7 +104,7 @@ class Sweeper:
         self._rows += ROWS_A_VISIT
         where = f"stream = {key}"
         if self._delete("points", "subgroup", where, cutoff):
-            left = blocks.bounds(self._db, blocks.POINTS, key)
+            left = blocks.stored_keys(self._db, blocks.POINTS, key)
             blocks.forget_up_to(self._db, blocks.POINTS, key, left[0] if left else 2**62)
         due = min(self._delete_readings(key, cutoff, patience), self._delete_actions(key, cutoff))
         return min(due, self._oldest("points", "subgroup", where)[1])
@@ -129,10 +123,10 @@ class Sweeper:
         )
         [played] = db.execute(query, (key,)).fetchone() or [math.inf]
         # Later readings may still be staged, where a snapshot that is moved on would miss them.
-        [newest] = db.execute(f"SELECT max(number) FROM readings WHERE {where}").fetchone()
+        newest = db.number(f"SELECT max(number) FROM readings WHERE {where}")
         limit = min(first + ROWS_A_STATEMENT - 1, played, newest)
         query = f"SELECT min(number) FROM readings WHERE {where} AND number <= ? AND clock + 1 > ?"
-        last = (db.execute(query, (limit, cutoff)).fetchone()[0] or limit + 1) - 1
+        last = (db.number(query, limit, cutoff) or limit + 1) - 1
         if last < first:
             return cutoff + 1
         query = f"SELECT max(reading) FROM snapshots WHERE {where} AND reading <= ?"
@@ -201,23 +195,21 @@ class Sweeper:
             values,
         )
 
-    def _free(self, key: int, is_expected: Callable[[str, str], bool]) -> bool:
+    def _free(self, key: int, is_expected: IsExpected) -> bool:
         """Delete a stream with no history left, unless it has a baseline or a held lot to keep."""
         query = "SELECT standing, chart, name FROM streams WHERE id = ?"
         if (row := self._db.execute(query, (key,)).fetchone()) is None:
             return True
+        standing, chart, name = row
         query = (
             "SELECT 1 FROM events WHERE stream = ?1 UNION ALL SELECT 1 FROM lot_changes"
             " WHERE stream = ?1 UNION ALL SELECT 1 FROM lot_statuses"
             " WHERE stream = ?1 AND status IN ('suspect', 'rejected') LIMIT 1"
         )
-        if (
-            row[0] == "active"
-            or is_expected(*row[1:])
-            or self._db.execute(query, (key,)).fetchone()
-        ):
+        if standing == "active" or is_expected(chart, name) or self._db.exists(query, key):
             return False
-        if row[0] == "dormant" and (s := self._store.streams.saved(key)) and s.stream.state.trained:
+        saved = self._store.streams.saved(key) if standing == "dormant" else None
+        if saved and saved.stream.state.trained:
             return False
         self._store.streams.delete(key)
         return True

@@ -1,7 +1,7 @@
 """Copying all that can be read of a damaged database into a sound one of the same format."""
 
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -39,11 +39,7 @@ class _Salvage:
         schema = source.execute(query).fetchall()
         if not any(name == "streams" for _, name, _ in schema):
             raise files.Damaged(source.path, "its list of tables cannot be read")
-        target.execute("BEGIN")
-        target.execute(f"PRAGMA application_id = {files.APPLICATION_ID}")
-        target.execute(f"PRAGMA user_version = {version}")
-        for _, _, statement in schema:
-            target.execute(statement)
+        files.lay_out(target, version, (statement for _, _, statement in schema))
         tables = {name: statement for kind, name, statement in schema if kind == "table"}
         for table, statement in tables.items():
             if "WITHOUT ROWID" not in statement:
@@ -56,7 +52,7 @@ class _Salvage:
         for key, chart, name in target.execute("SELECT id, chart, name FROM streams").fetchall():
             for table in _NUMBERED:
                 self._copy(table, self._numbered(table, key, f"{chart}/{name}"))
-        self._keep_sequences()
+        self._keep_sequence()
         target.execute("COMMIT")
         return list(self._losses)
 
@@ -64,30 +60,25 @@ class _Salvage:
         if table not in _DERIVED:
             self._losses[f"some rows of {table} could not be read"] = None
 
-    def _copy(self, table: str, rows: Iterator[Any]) -> None:
+    def _copy(self, table: str, rows: Iterable[Any]) -> None:
         for count, row in enumerate(rows):
             if count % _ROWS_BETWEEN_REPORTS == 0:
                 self._on_progress()
             try:
-                self._target.execute(
-                    f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", row
-                )
+                self._target.insert(table, *row)
             except sqlite3.IntegrityError:
                 self._lose(table)
 
-    def _from_both_ends(self, table: str) -> Iterator[Any]:
+    def _from_both_ends(self, table: str) -> Iterable[Any]:
         """For a small table, whose keys cannot be guessed."""
-        columns = self._target.execute(f"PRAGMA table_info({table})").fetchall()
-        keys = [column[1] for column in sorted(columns, key=lambda c: c[5]) if column[5]]
+        query = "SELECT name FROM pragma_table_info(?) WHERE pk ORDER BY pk"
+        keys = self._target.column(query, table)
         query = f"SELECT * FROM {table} ORDER BY {', '.join(f'{key} {{0}}' for key in keys)}"
-        try:
-            return iter(self._source.execute(query.format("ASC")).fetchall())
-        except sqlite3.DatabaseError as error:
-            if not files.is_damage(error):
-                raise
+        with files.up_to_damage():
+            return self._source.execute(query.format("ASC")).fetchall()
         self._lose(table)
         ends = (damage.until_damage(self._source, query.format(way)) for way in ("ASC", "DESC"))
-        return iter(dict.fromkeys(row for end in ends for row in end))
+        return dict.fromkeys(row for end in ends for row in end)
 
     def _numbered(self, table: str, key: int, name: str) -> Iterator[Any]:
         """Yield a stream's rows, and say which numbers are missing among them."""
@@ -113,17 +104,13 @@ class _Salvage:
             for key, record in self._target.execute("SELECT stream, record FROM states"):
                 with suppress(ValueError):
                     named.append((key, *snapshots.names_in(record)))
-        rest = ", 0, 0, x''" if version == 1 else ""
-        self._target.executemany(
-            f"INSERT OR IGNORE INTO streams VALUES (?, ?, ?, 'active'{rest})", named
-        )
+        rest = (0, 0, b"") if version == 1 else ()
+        for row in named:
+            self._target.insert("streams", *row, "active", *rest, verb="INSERT OR IGNORE")
 
-    def _keep_sequences(self) -> None:
+    def _keep_sequence(self) -> None:
         """The key of a stream that is lost must not pass to a new one, with its other rows."""
-        for table in ("states", "events"):
-            [last] = self._target.execute(
-                f"SELECT coalesce(max(stream), 0) FROM {table}"
-            ).fetchone()
-            query = "UPDATE sqlite_sequence SET seq = max(seq, ?) WHERE name = 'streams'"
-            if not self._target.execute(query, (last,)).rowcount:
-                self._target.execute("INSERT INTO sqlite_sequence VALUES ('streams', ?)", (last,))
+        keys = ("max(id) FROM streams", "max(stream) FROM states", "max(stream) FROM events")
+        last = max(self._target.number(f"SELECT {highest}") for highest in keys)
+        self._target.execute("DELETE FROM sqlite_sequence WHERE name = 'streams'")
+        self._target.insert("sqlite_sequence", "streams", last)

@@ -17,10 +17,8 @@ def scratch_database(recent: Recent) -> files.Database:
     """It holds the stream's readings, points and events."""
     db, key = sqlite3.connect(":memory:", factory=files.Database), 1
     db.path = Path(":memory:")
-    for statement in files.statements("schema.sql"):
-        db.execute(statement)
-    query = "INSERT INTO streams (id, chart, name, standing) VALUES (?, ?, ?, 'active')"
-    db.execute(query, (key, recent.status.chart, recent.status.stream))
+    files.lay_out(db, files.FORMAT_VERSION, files.statements("schema.sql"))
+    db.insert("streams", key, recent.status.chart, recent.status.stream, "active")
     appender = Appender(db)
     specimens = [Specimen(s.number, s.received, s.reading) for s in recent.readings]
     appender.add_readings(key, specimens, NO_TIME, LIVE)
@@ -30,8 +28,8 @@ def scratch_database(recent: Recent) -> files.Database:
         own = [Specimen(n, point.time, Reading(0.0, time=point.tested)) for n in point.readings]
         appender.add_points([point_row(key, point.plotted, own, 0)])
     for entry, specimen in enumerate(recent.unmeasured, 1):
-        action = key, specimen.number, entry, *snapshots.dump_action(Unmeasured(specimen))
-        db.execute("INSERT INTO actions VALUES (NULL, ?, ?, ?, 0, 0, 0, ?, ?)", action)
-    query = "INSERT INTO events (stream, clock, message) VALUES (?, 0, ?)"
-    db.executemany(query, ((key, json.dumps(event)) for event in recent.events))
+        action = snapshots.dump_action(Unmeasured(specimen))
+        db.insert("actions", None, key, specimen.number, entry, 0, 0, 0, *action)
+    for event in recent.events:
+        db.insert("events", None, key, 0, json.dumps(event))
     return db

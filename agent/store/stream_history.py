@@ -4,19 +4,18 @@ import json
 import math
 import threading
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, TypeVar
 
-from agent.monitor.journal import Unmeasured
 from agent.monitor.settings import Settings
 from agent.pauses import with_pauses
-from agent.stats.design import Design
-from agent.store import blocks, damage, snapshots
+from agent.store import blocks, damage
 from agent.store.files import Database
-from agent.store.history import READING_COLUMNS, History, stored_reading
+from agent.store.history import READING_COLUMNS, History, load_message, stored_reading
 from agent.store.lot_statuses import LotStatuses, StoredLot
 from agent.store.records import StoredCommand, StoredPoint, StoredReading, StoredSettings
+from agent.store.streams import ANY_SETTINGS
 
 SIMILAR_LOTS = 10
 # A long period is read in pieces of this size, so that damage costs only the piece that it is in.
@@ -32,6 +31,8 @@ _IN_PERIOD = (
 )
 
 Row = TypeVar("Row")
+# What a sample needs of a reading: its number, its value, whether it is a run-out, and its lot.
+Result = tuple[int, float, int, str | None]
 
 
 class TestedLot(NamedTuple):
@@ -53,8 +54,8 @@ class StreamHistory(History):
         super().__init__(db)
         self.names, self.key = (chart, stream), self.find(chart, stream) or 0
         self.lot_statuses = LotStatuses(db)
-        self._fallback = fallback or Settings(Design())
-        self._reading_page = lru_cache(KEPT_PAGES)(self._read_readings)
+        self._fallback = fallback or ANY_SETTINGS
+        self._result_page = lru_cache(KEPT_PAGES)(self._read_results)
         self._point_page = lru_cache(KEPT_PAGES)(self._read_points)
         self.point = lru_cache(KEPT_PAGES)(self._read_point)
 
@@ -68,8 +69,23 @@ class StreamHistory(History):
 
     @cached_property
     def restarts(self) -> list[int]:
-        """The subgroups after which the chart began anew."""
-        return self.baseline_starts(self.key)
+        """The subgroups after which the chart began anew, or an earlier chart returned."""
+        query = (
+            "SELECT entry, time, subgroup FROM actions"
+            " WHERE stream = ? AND kind IN ('rebaseline', 'retire') AND time > 0"
+        )
+        rows = list(self._rows(query, (self.key,), "actions"))
+        starts, journaled = {row[2] for row in rows}, {row[1] for row in rows}
+        for event in self.events_naming("reconfigured"):
+            if event["event"] == "reconfigured" and event.get("baseline") != "kept":
+                starts.add(event["subgroup"])
+        # Format 1 had only the audit trail, which gives the subgroup after a command's work.
+        trained = "SELECT min(subgroup) FROM all_points WHERE stream = ? AND time = ?"
+        for c in self.applied_commands:
+            if c.subgroup and c.action in ("rebaseline", "train") and c.time not in journaled:
+                first = c.action == "train" and self._db.number(trained, self.key, c.time)
+                starts.add(first - 1 if first else c.subgroup)
+        return sorted(starts)
 
     @cached_property
     def unmeasured(self) -> list[StoredReading]:
@@ -77,15 +93,8 @@ class StreamHistory(History):
 
         Each has the number of the reading before it.
         """
-
-        def decode(row: Any) -> StoredReading:
-            action = snapshots.load_action("unmeasured", row[1])
-            assert isinstance(action, Unmeasured)
-            number, received, reading = action.specimen
-            return StoredReading(number, received, True, False, reading)
-
-        query = "SELECT entry, body FROM actions WHERE stream = ? AND kind = 'unmeasured'"
-        return list(self._decoded(self._rows(query, (self.key,), "actions"), "actions", decode))
+        specimens = (action.specimen for _, _, action in self._actions(self.key, "unmeasured"))
+        return [StoredReading(n, received, True, False, one) for n, received, one in specimens]
 
     def settings_at(self, time: float) -> Settings:
         """By the agent's clock."""
@@ -94,7 +103,11 @@ class StreamHistory(History):
 
     def readings_from(self, first: int, last: int) -> list[StoredReading]:
         """Both are included, and the readings come in order of number."""
-        return [s for s in _paged(self._reading_page, first, last) if first <= s.number <= last]
+        return sorted(self._readings(self.key, [range(first, last + 1)]))
+
+    def results_from(self, first: int, last: int) -> list[Result]:
+        """Of the readings that are charted and not excluded. These are far quicker to read."""
+        return [row for row in _paged(self._result_page, first, last) if first <= row[0] <= last]
 
     def points_from(self, first: int, last: int) -> list[StoredPoint]:
         found = _paged(self._point_page, first, last)
@@ -128,16 +141,20 @@ class StreamHistory(History):
         )
         return next((int(n) for [n] in self._readable(query, self.key, most, time)), 0)
 
+    def places(self, numbers: Sequence[int]) -> dict[int, int]:
+        """Where each of these readings is charted: at its own number, unless it came late."""
+        query = (
+            "SELECT number, precedes FROM readings WHERE stream = ? AND +precedes IS NOT NULL"
+            " AND number IN (SELECT value FROM json_each(?))"
+        )
+        return {n: n for n in numbers} | dict(self._readable(query, self.key, json.dumps(numbers)))
+
     def lots_from(self, first: int, last: int) -> list[TestedLot]:
         """The lots that are charted from one reading to another, in the order of their start.
 
         A late reading counts at the place where it is charted. An excluded one does not count.
         """
-        query = "SELECT precedes FROM readings WHERE stream = ? AND number = ?"
-        low, high = (
-            next((place for [place] in self._readable(query, self.key, n) if place), n)
-            for n in (first, last)
-        )
+        low, high = self.places([first])[first], self.places([last])[last]
         rows = f"SELECT lot, {_TIME} AS tested, coalesce(precedes, number) AS place FROM {{}}"
         rows += " WHERE stream = ?1 AND NOT excluded"
         query = (
@@ -183,24 +200,25 @@ class StreamHistory(History):
         """The newest first. Each is read only when it is asked for."""
         query = "SELECT id, message FROM events WHERE stream = ?"
         rows = damage.scan(self._db, query, (self.key,), lambda: self._pass_over("events"), True)
-        return self._decoded(_considerately(rows), "events", lambda row: dict(json.loads(row[1])))
+        return self.decoded(_considerately(rows), "events", load_message)
 
     def events_naming(self, text: str) -> list[dict[str, Any]]:
         """The events in which a field has this name, or this text as its value."""
-        query = "SELECT id, message FROM events WHERE stream = ? AND instr(message, ?)"
-        rows = self._rows(query, (self.key, json.dumps(text)), "events")
-        return list(self._decoded(rows, "events", lambda row: dict(json.loads(row[1]))))
+        return list(self._messages("events", self.key, text=json.dumps(text)))
 
     def status_of(self, lot: str) -> StoredLot:
         return self.lot_statuses.of(*self.names, lot) or StoredLot(*self.names, lot)
 
     @cached_property
     def _subgroups(self) -> range:
-        first, last = blocks.bounds(self._db, blocks.POINTS, self.key) or (1, 0)
-        return range(first, last + 1)
+        return blocks.stored_keys(self._db, blocks.POINTS, self.key)
 
-    def _read_readings(self, first: int) -> list[StoredReading]:
-        return sorted(self._readings(self.key, [range(first, first + PAGE_ROWS)]))
+    def _read_results(self, first: int) -> list[Result]:
+        query = (
+            "SELECT number, coalesce(corrected, value), censored, lot FROM all_readings"
+            " WHERE stream = ? AND charted AND NOT excluded"
+        )
+        return [*self._rows(query, (self.key,), "readings", keys=range(first, first + PAGE_ROWS))]
 
     def _read_point(self, subgroup: int) -> StoredPoint | None:
         return next(self.points_numbered(self.key, subgroup, subgroup), None)

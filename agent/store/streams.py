@@ -1,7 +1,6 @@
 """Streams in the database: creating, saving and loading them, and rebuilding a damaged one."""
 
 from collections.abc import Iterable
-from datetime import datetime
 from typing import Any, Literal
 
 from agent.monitor.events import Alarm, Ending, Incident
@@ -13,7 +12,7 @@ from agent.monitor.stream import Moment, Stream
 from agent.stats.design import Design
 from agent.store import blocks, damage, snapshots
 from agent.store.files import Database
-from agent.store.history import History
+from agent.store.history import History, seconds
 from agent.store.journal import Journal
 from agent.store.layouts import Layouts, Unreadable
 from agent.store.meta import get_meta
@@ -48,14 +47,9 @@ class StreamTable:
     def set_standing(self, key: int, standing: Standing) -> None:
         self._db.execute("UPDATE streams SET standing = ? WHERE id = ?", (standing, key))
 
-    def add_name(self, chart: str, name: str, standing: Standing = "active") -> int:
-        query = "INSERT INTO streams VALUES (NULL, ?, ?, ?)"
-        return self._db.execute(query, (chart, name, standing)).lastrowid or 0
-
     def create(self, stream: Stream, now: Moment) -> StoredStream:
-        stored = StoredStream(
-            self.add_name(stream.chart, stream.name), stream, stream.state.settings
-        )
+        key = self._db.insert("streams", None, stream.chart, stream.name, "active")
+        stored = StoredStream(key, stream, stream.state.settings)
         self._journal.append(stored, SettingsChanged(stored.settings), now)
         stored.played = stored.end
         self._journal.save_snapshot(stored.key, stored.played, stream.state)
@@ -63,9 +57,8 @@ class StreamTable:
 
     def delete(self, key: int) -> None:
         """Delete a stream and its history, but not the commands and rejections in its name."""
-        self._db.flush()
         for table in (*BY_KEY, "states"):
-            self._db.execute(f"DELETE FROM {table} WHERE stream = ?", (key,))
+            self._db.flushed.execute(f"DELETE FROM {table} WHERE stream = ?", (key,))
         self._db.execute("DELETE FROM streams WHERE id = ?", (key,))
 
     def save(self, streams: Iterable[StoredStream]) -> None:
@@ -89,18 +82,15 @@ class StreamTable:
             "SELECT number, received, clock, time, sequence FROM readings"
             " WHERE stream = ? AND number > ? ORDER BY number"
         )
-        for number, received, clock, time, sequence in self._db.execute(
-            query, (key, stream.readings)
-        ):
+        later = self._db.execute(query, (key, stream.readings))
+        for number, received, clock, time, sequence in later:
             stream.readings, stream.last_reading = number, received
             stream.heard = max(stream.heard, clock)
             stream.note_order(time, sequence, Moment(received, clock))
-        query = "SELECT min(reading) FROM snapshots WHERE stream = ?"
-        [oldest] = self._db.execute(query, (key,)).fetchone()
-        if (oldest or 0) > stored.needed_after and (
-            base := self._journal.snapshot_before(key, oldest + 1)
-        ):
-            self._replay_from(stored, base)  # Retention has passed it while it was not held.
+        oldest = self._db.number("SELECT min(reading) FROM snapshots WHERE stream = ?", key)
+        is_passed = oldest > stored.needed_after  # By retention, while it was not held.
+        if is_passed and (base := self._journal.snapshot_before(key, oldest + 1)):
+            self._replay_from(stored, base)
         return stored
 
     def saved(self, key: int) -> StoredStream | None:
@@ -118,10 +108,8 @@ class StreamTable:
         damage.note(db.path, f"the state of {chart}/{name} was worked out again from its history")
         changes = [change.settings for change in history.settings_changes(key)] or [settings]
         snapshot = self._journal.snapshot_before(key, 2**62) or self._from_scratch(key, changes[0])
-        query = (
-            "SELECT ifnull(max(reading), 0), ifnull(max(entry), 0) FROM actions WHERE stream = ?"
-        )
-        last_action, entries = db.execute(query, (key,)).fetchone()
+        last_action = db.number("SELECT max(reading) FROM actions WHERE stream = ?", key)
+        entries = db.number("SELECT max(entry) FROM actions WHERE stream = ?", key)
 
         stream = Stream(chart, name, name, snapshot.state, get_meta(db, "clock", 0.0))
         stream.readings = max(snapshot.position.reading, last_action)
@@ -141,7 +129,7 @@ class StreamTable:
         stream, history = stored.stream, self._history
         ends = (event for event in history.events(stored.key) if event.get("event") == "unpaused")
         # A pause that ends at its set time leaves an event, but no command.
-        since = max((_seconds(e["time"]) for e in ends if not e.get("by")), default=0.0)
+        since = max((seconds(e["time"]) for e in ends if not e.get("by")), default=0.0)
         pause = None
         for command in history.commands(stored.names, since=since):
             if command.ok and command.action == "pause":
@@ -149,11 +137,10 @@ class StreamTable:
             elif command.ok and command.action in ("unpause", "retire"):
                 pause = None
         if pause := pause or stream.pause:
-            query = (
-                "SELECT max(number) FROM readings WHERE stream = ? AND (charted OR received < ?)"
-            )
-            [before] = self._db.execute(query, (stored.key, pause.time)).fetchone()
-            came = [row.reading for row in history.readings(stored.key, after=before or 0)]
+            earlier = "stream = ? AND (charted OR received < ?)"
+            query = f"SELECT max(number) FROM readings WHERE {earlier}"
+            before = self._db.number(query, stored.key, pause.time)
+            came = [row.reading for row in history.readings(stored.key, after=before)]
             stream.pause = pause.after(came, stored.settings)
 
     def _replay_from(self, stored: StoredStream, snapshot: Snapshot) -> None:
@@ -164,11 +151,9 @@ class StreamTable:
 
     def _from_scratch(self, key: int, settings: Settings) -> Snapshot:
         """A new chart, to be played from the first reading that is still stored."""
-        readings, points = (
-            blocks.bounds(self._db, k, key) for k in (blocks.READINGS, blocks.POINTS)
-        )
-        state = ChartState(settings, points[0] - 1 if points else 0)
-        snapshot = Snapshot(Position(readings[0] - 1 if readings else 0), state)
+        reading = blocks.stored_keys(self._db, blocks.READINGS, key).start
+        subgroup = blocks.stored_keys(self._db, blocks.POINTS, key).start
+        snapshot = Snapshot(Position(reading - 1), ChartState(settings, subgroup - 1))
         self._journal.save_snapshot(key, *snapshot)
         return snapshot
 
@@ -185,9 +170,9 @@ def adopt_alarms(stream: Stream, events: Iterable[dict[str, Any]]) -> None:
                 acknowledged_by=event.get("by"), note=event.get("note", "")
             )
         elif kind == "raised" and event.keys() >= _OF_AN_ALARM:
-            time, since = _seconds(event["time"]), None
+            time, since = seconds(event["time"]), None
             if "start_reading" in event:
-                since = Onset(event["start_reading"], _seconds(event.get("start_time")) or time)
+                since = Onset(event["start_reading"], seconds(event.get("start_time")) or time)
             if not alarms or stream.incident is None:
                 stream.incident = Incident(event.get("incident_id", event["id"]), time, rule)
             described = (event["id"], rule, event["direction"], event["subgroup"], time)
@@ -208,7 +193,3 @@ def recall_incident(stream: Stream) -> None:
             needs_answer=all(alarm.acknowledged_by is None for alarm in stream.alarms.values()),
             first_reading=min((alarm.since.number for alarm in worse if alarm.since), default=None),
         )
-
-
-def _seconds(text: str | None) -> float:
-    return datetime.fromisoformat(text).timestamp() if text else 0.0

@@ -1,10 +1,8 @@
 """Checking a whole database, and mending it."""
 
 import json
-import sqlite3
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +14,7 @@ from agent.store.history import load_numbers
 from agent.store.layouts import Layouts
 from agent.store.legacy import format1_records
 from agent.store.meta import load_meta
-from agent.store.writer import Store
+from agent.store.writer import editing
 
 
 def problems(path: Path) -> list[str]:
@@ -24,15 +22,11 @@ def problems(path: Path) -> list[str]:
     with files.reading(path) as db:
         if complaint := files.damaged_pages(db):
             return [f"SQLite finds a fault in the file: {complaint}"]
-        query = "SELECT name FROM main.sqlite_master WHERE type = 'table'"
-        for [table] in db.execute(query).fetchall():
-            # SQLite's own check does not decode text.
-            try:
+        for table in db.column("SELECT name FROM main.sqlite_master WHERE type = 'table'"):
+            with files.up_to_damage():  # SQLite's own check does not decode text.
                 deque(db.execute(f"SELECT * FROM main.{table}"), maxlen=0)
-            except sqlite3.DatabaseError as error:
-                if not files.is_damage(error):
-                    raise
-                return [f"some rows of {table} cannot be read"]
+                continue
+            return [f"some rows of {table} cannot be read"]
         return list(dict.fromkeys(what for _, _, what in _bad_rows(db)))
 
 
@@ -42,8 +36,7 @@ def repair(
     """Make the file sound. Return what could not be saved, and where the old file has gone."""
     losses, aside = salvage.rewrite(path, lambda: None)
     damage.replace(path, [])
-    with closing(Store(path)) as store, store.transaction():
-        store.db.flush()
+    with editing(path) as store:
         for table, where, what in list(_bad_rows(store.db)):
             losses.append(what)
             store.db.execute(f"DELETE FROM {table} WHERE {where}")
@@ -60,8 +53,7 @@ def reindex(path: Path) -> None:
     """Finish a repair that the agent made by itself, which ends the alert."""
     if damage.found(path):
         damage.replace(path, [])
-        with closing(Store(path)) as store, store.transaction():
-            store.db.flush()
+        with editing(path) as store:
             for key in store.history.streams().values():
                 blocks.index_stream(store.db, key)
 
@@ -69,10 +61,7 @@ def reindex(path: Path) -> None:
 def _bad_rows(db: Database) -> Iterator[tuple[str, str, str]]:
     """Yield the table, a condition and a description for each row that cannot be understood."""
     layouts = Layouts(db)
-    names = {
-        key: f"{chart}/{name}"
-        for key, chart, name in db.execute("SELECT id, chart, name FROM streams")
-    }
+    names = dict(db.execute("SELECT id, chart || '/' || name FROM streams"))
 
     def point(subgroup: int, layout: int | None, figures: bytes, numbers: str | None) -> None:
         layouts.load_figures(layout, subgroup, figures)
@@ -97,9 +86,7 @@ def _bad_rows(db: Database) -> Iterator[tuple[str, str, str]]:
             ("snapshots", "id", "record", partial(snapshots.load_chart, layouts=layouts)),
             ("actions", "id", "kind, body", snapshots.load_action),
         ]
-        for [key] in db.execute(
-            "SELECT id FROM streams EXCEPT SELECT stream FROM states"
-        ).fetchall():
+        for key in db.column("SELECT id FROM streams EXCEPT SELECT stream FROM states"):
             yield "states", "0", f"{names[key]}: its saved state is missing"
     for table, column, columns, check in checks:
         what = "its saved state" if column == "stream" else f"some of its {table}"
@@ -112,7 +99,7 @@ def _bad_rows(db: Database) -> Iterator[tuple[str, str, str]]:
     yield from _bad_values(db, names)
 
 
-def _bad_values(db: sqlite3.Connection, names: dict[int, str]) -> Iterator[tuple[str, str, str]]:
+def _bad_values(db: Database, names: dict[int, str]) -> Iterator[tuple[str, str, str]]:
     bad = "typeof(value) != 'real' OR value <= 0 OR typeof(received) != 'real'"
     for key, number in db.execute(f"SELECT stream, number FROM readings WHERE {bad}"):
         where = f"stream = {key} AND number = {number}"

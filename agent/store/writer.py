@@ -1,9 +1,10 @@
 """The daemon's own use of the database. All writes belong inside `transaction`."""
 
 import json
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from sqlite3 import Error
 from typing import Any, NamedTuple
@@ -11,9 +12,9 @@ from typing import Any, NamedTuple
 from agent.monitor.stream import Moment
 from agent.store import files, opening
 from agent.store.appender import Appender
-from agent.store.history import COMMAND_COLUMNS, REJECTION_COLUMNS, History
+from agent.store.duplicates import KnownIds
+from agent.store.history import COLUMNS, History
 from agent.store.journal import Journal
-from agent.store.known_ids import KnownIds
 from agent.store.lot_statuses import LotStatuses
 from agent.store.meta import get_meta
 from agent.store.records import StoredCommand, StoredRejection
@@ -22,13 +23,10 @@ from agent.store.streams import StreamTable
 # Enough room for a batch, so that a nearly full disk does not pass for a mended one.
 PROBE_BYTES = 1 << 20
 
-
 CounterKey = tuple[str, str, str]  # Name, chart and reason; the last two may be empty.
 
 
 class OutboxMessage(NamedTuple):
-    """A message in the outbox."""
-
     key: int
     topic: str
     payload: str
@@ -64,9 +62,7 @@ class Store:
     def probe(self) -> None:
         """Raise `StorageFault` unless the disk takes writes."""
         with self.transaction():
-            self.db.execute(
-                "REPLACE INTO meta VALUES ('probe', hex(randomblob(?)))", (PROBE_BYTES // 2,)
-            )
+            self.set("probe", os.urandom(PROBE_BYTES // 2).hex())
         with self.transaction():
             self.db.execute("DELETE FROM meta WHERE key = 'probe'")
 
@@ -74,7 +70,7 @@ class Store:
         return get_meta(self.db, key, default)
 
     def set(self, key: str, value: Any) -> None:
-        self.db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
+        self.db.insert("meta", key, json.dumps(value), verb="REPLACE")
 
     def take(self, key: str) -> Any:
         """Return a value that is wanted only once, and delete it."""
@@ -94,23 +90,18 @@ class Store:
         )
 
     def delete_points(self, key: int, after: int, up_to: int = 2**62) -> None:
-        self.db.flush()
         query = "DELETE FROM points WHERE stream = ? AND subgroup > ? AND subgroup <= ?"
-        self.db.execute(query, (key, after, up_to))
+        self.db.flushed.execute(query, (key, after, up_to))
 
     def add_event(self, key: int, message: str, now: Moment) -> None:
-        self.db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?)", (key, int(now.clock), message))
+        self.db.insert("events", None, key, int(now.clock), message)
 
     def add_rejection(self, rejection: StoredRejection, now: Moment) -> None:
-        query = f"INSERT INTO rejections (clock, {REJECTION_COLUMNS}) VALUES (?,?,?,?,?,?,?)"
-        self.db.execute(query, (int(now.clock), *rejection))
+        self.db.insert(f"rejections (clock, {COLUMNS['rejections']})", int(now.clock), *rejection)
 
     def add_command(self, command: StoredCommand, digest: bytes, now: Moment) -> None:
-        self.db.execute(
-            f"INSERT INTO commands (clock, digest, {COMMAND_COLUMNS})"
-            f" VALUES (?, ?{', ?' * len(command)})",
-            (int(now.clock), digest, *command),
-        )
+        columns = f"commands (clock, digest, {COLUMNS['commands']})"
+        self.db.insert(columns, int(now.clock), digest, *command)
 
     def complete_command(
         self, chart: str, name: str, digest: bytes, subgroup: int, message: str
@@ -132,8 +123,7 @@ class Store:
         return {digest: (bool(ok), message) for digest, ok, message in rows}
 
     def post(self, topic: str, payload: str, now: Moment, retain: bool = False) -> None:
-        row = (int(now.clock), topic, payload, retain)
-        self.db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?)", row)
+        self.db.insert("outbox", None, int(now.clock), topic, payload, retain)
 
     def outbox(self, after: int, limit: int) -> list[OutboxMessage]:
         query = "SELECT id, topic, payload, retain FROM outbox WHERE id > ? ORDER BY id LIMIT ?"
@@ -141,7 +131,7 @@ class Store:
             return [OutboxMessage._make(row) for row in self.db.execute(query, (after, limit))]
 
     def outbox_size(self) -> int:
-        return int(self.db.execute("SELECT count(*) FROM outbox").fetchone()[0])
+        return self.db.number("SELECT count(*) FROM outbox")
 
     def remove_from_outbox(self, keys: Iterable[int]) -> None:
         self.db.executemany("DELETE FROM outbox WHERE id = ?", [(key,) for key in keys])
@@ -151,3 +141,11 @@ class Store:
 
     def save_sparkplug_nodes(self, nodes: dict[str, str]) -> None:
         self.db.executemany("REPLACE INTO sparkplug_nodes VALUES (?, ?)", nodes.items())
+
+
+@contextmanager
+def editing(path: Path) -> Iterator[Store]:
+    """One transaction on a database that no agent is using."""
+    with closing(Store(path)) as store, store.transaction():
+        store.db.flush()
+        yield store

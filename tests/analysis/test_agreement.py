@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from agent.analysis.grouping import seconds
 from agent.analysis.sentences import as_text
 from agent.period import Period
 from agent.store import files
+from agent.store.history import seconds
 from agent.web.record.document import render_record
 from agent.web.record.excerpt import Scope
 from tests.web.test_record import Page

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agent.analysis.comparison import Baseline
+from agent.analysis.comparison import Baseline, sample_of
 from agent.mqtt.message import Message
 from agent.readings import Reading
 from agent.store.records import StoredReading
@@ -139,7 +139,7 @@ def test_ordinary_lots_are_seldom_called_weak(limit):
     for _ in range(200):
         levels = np.exp(random.normal(0, 0.07, 16)).repeat(20)
         readings = stored(levels * random.weibull(12, 320), 20, limit)
-        called += Baseline.of(readings[:300]).compare(readings[300:]).is_worse
+        called += Baseline.of(sample_of(readings[:300])).compare(readings[300:]).is_worse
     assert called <= 10
 
 

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from agent.store.known_ids import TELLING_READINGS
+from agent.store.duplicates import TELLING_READINGS
 from tests.daemon.plant import reading
 from tests.system.charts import PLAIN
 

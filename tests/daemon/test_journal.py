@@ -11,6 +11,7 @@ from agent.monitor.rules import names
 from agent.monitor.state import ChartState
 from agent.store import snapshots
 from agent.store.layouts import Layouts
+from agent.store.stream_history import StreamHistory
 from tests.daemon.plant import believed
 from tests.system.charts import PAPER, PLAIN, TABLE_1, weibull
 
@@ -218,7 +219,7 @@ def test_tuning_keeps_the_baseline_and_keeps_watching(plant, chart, change):
     site.restart()
     site.send([weibull(25, 1.5, seed=1)])
     assert "deterioration" in {alarm.direction for alarm in site.status().alarms}
-    assert site.store.history.baseline_starts(1) == []
+    assert StreamHistory(site.store.db, "fibre", "a").restarts == []
 
 
 def test_the_prior_may_change_together_with_the_reliability(plant):
@@ -366,7 +367,7 @@ def test_the_history_knows_where_each_baseline_began(plant):
     for action in ("rebaseline", "retire"):
         site.command(action)
         site.send(TABLE_1[:5])
-    assert site.store.history.baseline_starts(1) == [2, 12, 13]
+    assert StreamHistory(site.store.db, "fibre", "a").restarts == [2, 12, 13]
     assert next(site.store.history.commands()).subgroup == 12
 
 

@@ -280,6 +280,20 @@ def test_a_bad_specimen_during_a_pause_holds_its_lot_without_an_alarm(line):
     assert held(site) == {}
 
 
+def test_a_result_with_no_value_during_a_pause_holds_its_lot_until_it_is_released(line):
+    site = line({"minimum": MINIMUM, "id": "/id"})
+    site.command("pause")
+    broken = {"lot": "L7", "id": "s1", "value": 0}
+    site.send([broken, {"lot": "L8", "value": f"<{MINIMUM}"}, {"lot": "idle", "value": 0}])
+    assert (held(site), site.alarms()) == ({"L7": "suspect", "L8": "suspect"}, [])
+    [ground] = site.store.lots.of("fibre", "a", "L7").grounds
+    assert ground.text.startswith("Specimen s1 failed at zero")
+    site.command("release", lot="L7", note="The grips slipped.")
+    site.wait(5)
+    site.send([broken])
+    assert held(site) == {"L7": "released", "L8": "suspect"}
+
+
 def test_the_old_lots_that_train_is_given_stay_clear(plant):
     site = plant(PLAIN | {"minimum": MINIMUM, "spec_limit": 60})
     past = [{"value": value, "lot": "old"} for value in [10, 99, 10, *lot_of("old", 99)["value"]]]

@@ -24,8 +24,6 @@ from agent.store.legacy import format1_records as old
 from agent.store.records import StoredStream
 from agent.store.streams import StreamTable
 
-_POINTS_AT_ONCE = 10_000
-
 
 class _Checkpoint(NamedTuple):
     position: int
@@ -39,7 +37,7 @@ def convert_streams(db: Database) -> None:
         "SELECT record, coalesce(state, x'') FROM old_streams"
         " LEFT JOIN old_states ON stream = id WHERE id = ?"
     )
-    for [key] in db.execute("SELECT id FROM streams").fetchall():
+    for key in db.column("SELECT id FROM streams"):
         record, state = db.execute(query, (key,)).fetchone()
         db.execute("SAVEPOINT stream")
         try:
@@ -71,9 +69,7 @@ class _StreamMigration:
         self._write_journal(checkpoints)
         stream, state = stored.stream, stored.stream.state
         state.shelved = self._shelved()
-        state.model.estimates = state.model.estimates._replace(
-            signalled=self._signalled(state.subgroup)
-        )
+        self._count_signals(state)
         self._recall_times(state)
         stored.played, stored.snapshot_subgroup = stored.end, stream.state.subgroup
         self._journal.save_snapshot(self._key, stored.played, state)
@@ -81,7 +77,7 @@ class _StreamMigration:
 
     def _checkpoints(self) -> list[_Checkpoint]:
         """Those from which the stored readings lead to the present."""
-        stored = blocks.bounds(self._db, blocks.READINGS, self._key)
+        stored = blocks.stored_keys(self._db, blocks.READINGS, self._key)
         query = (
             "SELECT position, record, resumed FROM checkpoints"
             " WHERE stream = ? AND position >= ? ORDER BY id"
@@ -129,19 +125,22 @@ class _StreamMigration:
                 self._append(actions.SettingsChanged(self._settings), *changed)
                 settings, changed = self._settings, None
             if checkpoint.resumed and at > 0:
-                lasted = self._signalled(subgroup, with_age=True)
+                ages = self._signal_ages(subgroup)
+                lasted = max([len(ages), *ages[:1]])
                 first = self._journal.first_reading_of(self._key, subgroup - lasted + 1)
                 if lasted and first:
                     self._journal.mark_trouble(self._stored, first, Moment(0, 0))
                 self._append(actions.Resumed("", lasted), position, subgroup)
             if checkpoint is not self._present:
                 state = self._state(checkpoint, settings)
-                state.model.estimates = state.model.estimates._replace(
-                    signalled=self._signalled(subgroup) if state.point.signals else 0
-                )
-                self._journal.save_snapshot(
-                    self._key, Position(position, self._stored.entries), state
-                )
+                if state.point.signals:
+                    self._count_signals(state)
+                place = Position(position, self._stored.entries)
+                self._journal.save_snapshot(self._key, place, state)
+
+    def _count_signals(self, state: ChartState) -> None:
+        signalled = len(self._signal_ages(state.subgroup))
+        state.model.estimates = state.model.estimates._replace(signalled=signalled)
 
     def _append(self, action: actions.Action, after: int, subgroup: int) -> None:
         self._journal.append(self._stored, action, Moment(0, 0), after, subgroup)
@@ -155,7 +154,7 @@ class _StreamMigration:
         if not (now.latch or now.spec_limit) or latest <= first:
             return now, None
         query = "SELECT subgroup FROM checkpoints WHERE stream = ? AND resumed"
-        resumed = {subgroup for [subgroup] in self._db.execute(query, (self._key,))}
+        resumed = set(self._db.column(query, self._key))
         points = [*self._history.points(self._key, latest - first + 1)]
         pairs = [(a, b) for a, b in pairwise(points) if a.plotted.subgroup not in resumed]
         plain = replace(now, spec_limit=None, spec_only=False)
@@ -175,14 +174,13 @@ class _StreamMigration:
         last = [last, *(b for _, b in agreed if b.readings)][-1]
         return shared(best), (last.readings[-1], last.plotted.subgroup)
 
-    def _signalled(self, subgroup: int, with_age: bool = False) -> int:
-        """The points in a row, up to `subgroup`, at which a control rule held."""
+    def _signal_ages(self, subgroup: int) -> list[int]:
+        """The `shift_age` of each point, from `subgroup` back, while a control rule held."""
         query = "SELECT subgroup, figures FROM points WHERE stream = ? AND subgroup <= ?"
         rows = self._db.execute(f"{query} ORDER BY subgroup DESC", (self._key, subgroup))
         layouts = Layouts(self._db)
         points = (layouts.load_figures(None, *row).point for row in rows)
-        ages = [point.shift_age for point in takewhile(lambda point: point.signals, points)]
-        return max(len(ages), ages[0] if ages and with_age else 0)
+        return [point.shift_age for point in takewhile(lambda point: point.signals, points)]
 
     def _recall_times(self, state: ChartState) -> None:
         """Give the chart the times of its latest readings, and the stream its rig's latest time."""
@@ -192,20 +190,18 @@ class _StreamMigration:
         lots, timeline.count = dict(timeline.lots), timeline.count - len(charted)
         timeline.add(charted[::-1])
         timeline.lots = lots
-        for specimen in reversed(latest):
-            self._stored.stream.note_order(
-                specimen.reading.time, None, Moment(specimen.received, 0)
-            )
+        for _, received, reading in reversed(latest):
+            self._stored.stream.note_order(reading.time, None, Moment(received, 0))
 
     def _number_points(self, checkpoints: list[_Checkpoint]) -> None:
         """Each checkpoint fixes how the readings after it, and the first those before it, group."""
         first, size = checkpoints[0], self._size
         query = (
-            "SELECT coalesce(max(subgroup), 0) FROM commands WHERE chart = ? AND name = ? AND ok"
+            "SELECT max(subgroup) FROM commands WHERE chart = ? AND name = ? AND ok"
             " AND action = 'resume' AND subgroup <= ?"
         )
         subgroup = first.track["subgroup"]
-        [resumed] = self._db.execute(query, (*self._stored.names, subgroup)).fetchone()
+        resumed = self._db.number(query, *self._stored.names, subgroup)
         before = islice(self._charted_before(first.position), len(first.track["pending"]), None)
         back = takewhile(lambda specimen: specimen.number > first.track["first"], before)
         groups = (group[::-1] for group in _groups(back, size))
@@ -218,12 +214,11 @@ class _StreamMigration:
 
     def _number(self, subgroups: Iterator[tuple[int, list[Specimen]]]) -> None:
         query = "UPDATE points SET readings = ?, tested = ? WHERE stream = ? AND subgroup = ?"
-        while part := [*islice(subgroups, _POINTS_AT_ONCE)]:
-            rows = [
-                (dump_numbers([s.number for s in group]), group[-1].reading.time, self._key, number)
-                for number, group in part
-            ]
-            self._db.executemany(query, rows)
+        rows = (
+            (dump_numbers([s.number for s in group]), group[-1].reading.time, self._key, number)
+            for number, group in subgroups
+        )
+        self._db.executemany(query, rows)
 
     def _charted(self, after: int, up_to: int, order: str = "ASC") -> Iterator[Specimen]:
         query = (

@@ -11,7 +11,6 @@ from importlib.metadata import version
 import jinja2
 from markupsafe import Markup, escape
 
-from agent.analysis.grouping import seconds
 from agent.analysis.sentences import exact, natural, rough
 from agent.analysis.stream import StreamAnalysis
 from agent.config import ChartConfig
@@ -20,7 +19,7 @@ from agent.monitor.rules import ALARM_RULES, BOUNDS
 from agent.monitor.settings import Settings
 from agent.period import Period
 from agent.store.files import Database
-from agent.store.history import History
+from agent.store.history import History, seconds
 from agent.store.lot_statuses import LotStatuses
 from agent.web.page import glossary
 from agent.web.record import plots, tables

@@ -2,12 +2,12 @@
 
 from itertools import pairwise
 
-from agent.analysis.grouping import seconds
 from agent.analysis.sentences import Sentence, exact, from_message
 from agent.monitor.commands import EDITS
 from agent.monitor.rules import BOUNDS
 from agent.monitor.settings import Settings
 from agent.stats.design import Prior
+from agent.store.history import seconds
 from agent.store.records import StoredCommand
 from agent.web.record.excerpt import Excerpt
 

@@ -3,28 +3,33 @@
 from collections.abc import Mapping
 from itertools import chain
 
-from agent.live.changes import Names
-from agent.store.lot_statuses import Cause, LotStatuses
+from agent.store.files import Database
+from agent.store.lot_statuses import STREAM_KEY, Cause
 from agent.store.records import StoredStream
+
+Names = tuple[str, str]
+
+_ADD = f"INSERT OR IGNORE INTO lot_reviews VALUES ({STREAM_KEY}, ?, ?)"
 
 
 class ReviewQueue:
     """It holds in memory what the table `lot_reviews` holds."""
 
-    def __init__(self, table: LotStatuses, streams: Mapping[Names, StoredStream]) -> None:
-        self._table, self._streams = table, streams
+    def __init__(self, db: Database, streams: Mapping[Names, StoredStream]) -> None:
+        self._db, self._streams = db, streams
         # The causes for a review, by stream and lot, the oldest first.
         self.due: dict[Names, dict[str, set[str]]] = {}
         self.pressing: dict[Names, None] = {}  # The streams with more than routine checks.
         # Late readings can be weighed only once they are charted, which a trickle of them puts
         # off for minutes. Meanwhile their lots wait here, so that no other review does.
         self._late: dict[Names, set[str]] = {}
-        for chart, stream, lot, cause in table.reviews():
+        query = "SELECT chart, name, lot, cause FROM lot_reviews JOIN streams ON id = stream"
+        for chart, stream, lot, cause in db.execute(query):
             self._remember((chart, stream), lot, cause)
 
     def add(self, names: Names, lot: str, cause: str) -> None:
         if cause == Cause.LATE or cause not in self.due.get(names, {}).get(lot, ()):
-            self._table.add_review(*names, lot, cause)
+            self._db.execute(_ADD, (*names, lot, cause))
             self._remember(names, lot, cause)
 
     def admit_late(self) -> None:
@@ -50,9 +55,10 @@ class ReviewQueue:
             del self.due[names]
         elif was_pressing:
             self.pressing[names] = None
-        self._table.end_review(*names, lot)
+        query = f"DELETE FROM lot_reviews WHERE stream = {STREAM_KEY} AND lot = ?"
+        self._db.execute(query, (*names, lot))
         if lot in self._late.get(names, ()):
-            self._table.add_review(*names, lot, Cause.LATE)
+            self._db.execute(_ADD, (*names, lot, Cause.LATE))
         return causes
 
     def _remember(self, names: Names, lot: str, cause: str) -> None:
