@@ -137,7 +137,8 @@ def test_the_example_command_message_is_valid():
 
 
 def values(payload, **keys):
-    readings, _ = PayloadParser(ChartConfig(**PLAIN, **keys)).parse(payload.split("`")[1].encode())
+    parser = PayloadParser(ChartConfig(**PLAIN, **keys))
+    [(_, _, readings, _)] = parser.deliveries(payload.split("`")[1].encode())
     return [reading.value for reading in readings]
 
 

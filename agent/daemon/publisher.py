@@ -90,7 +90,7 @@ class Publisher:
             self._resend_at = time.monotonic() + RESEND_SECONDS
         if self._resend_at is not None and time.monotonic() > self._resend_at:
             # A topic resumes only here, so that its messages keep their order.
-            sender.failed = sender.suspects.end_pauses()
+            sender.end_pauses()
             self._queued_up_to, self._resend_at = 0, None
         room = sender.room
         stored = store.outbox(self._queued_up_to, room)

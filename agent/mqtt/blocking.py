@@ -11,9 +11,8 @@ from agent.errors import UserError
 from agent.mqtt import reasons
 from agent.mqtt.broker_state import Terms
 from agent.mqtt.bulk_client import BulkClient
-from agent.mqtt.connecting import connect
+from agent.mqtt.connecting import Negotiation, connect
 from agent.mqtt.message import Message
-from agent.mqtt.negotiation import Negotiation
 from agent.mqtt.shorten import packet_bytes
 
 PATIENCE_SECONDS = 20.0
@@ -113,14 +112,14 @@ class BlockingClient:
                 mid, codes[0].value if codes[0].is_failure else None
             )
             self._client = client
-            self._loop(lambda: self._client.acceptance is not None, PATIENCE_SECONDS)
-            if client.acceptance and negotiation.accepted():
-                self.terms = Terms.agreed(request, client.acceptance.properties)
+            self._loop(lambda: self._client.accepted, PATIENCE_SECONDS)
+            if client.accepted and negotiation.accepted():
+                self.terms = request.agreed(client.announced)
                 return
             is_silent = client.reason.code is None
             reason = reasons.NO_ANSWER if is_silent and client.socket() else client.reason
-            client.close(politely=client.acceptance is not None)
-            if not (client.acceptance or negotiation.refused(reason)):
+            client.close(politely=client.accepted)
+            if not (client.accepted or negotiation.refused(reason)):
                 raise OSError("it did not answer as an MQTT broker" if is_silent else reason.text)
 
     def _confirm(self, packet_id: int, refusal: int | None) -> None:

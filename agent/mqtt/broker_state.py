@@ -1,11 +1,9 @@
 """What the broker allows on a connection, and the state of the connection as others see it."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from paho.mqtt.properties import Properties
-
-from agent.mqtt.negotiation import Request
 
 NEVER_EXPIRES = 0xFFFFFFFF
 MAX_IN_FLIGHT = 65_535
@@ -29,9 +27,8 @@ LIMITS = {
 }
 
 
-@dataclass(frozen=True)
-class Terms:
-    """What the broker announced in its CONNACK (MQTT 5.0, section 3.2.2.3)."""
+class Terms(NamedTuple):
+    """What the agent asks of a broker, or what it gets."""
 
     protocol: str = ""  # Empty while there is no connection.
     qos: int = 1
@@ -41,13 +38,13 @@ class Terms:
     max_packet_bytes: int | None = None
     session_expiry: int | None = None  # In seconds.
 
-    @classmethod
-    def agreed(cls, request: Request, properties: Properties | None) -> Self:
+    def agreed(self, properties: Properties | None) -> "Terms":
+        """What the broker's CONNACK leaves of these terms (MQTT 5.0, section 3.2.2.3)."""
         expiry = getattr(properties, "SessionExpiryInterval", NEVER_EXPIRES)
-        return cls(
-            request.protocol,
-            min(request.qos, getattr(properties, "MaximumQoS", 1)),
-            request.retain and bool(getattr(properties, "RetainAvailable", True)),
+        return Terms(
+            self.protocol,
+            min(self.qos, getattr(properties, "MaximumQoS", 1)),
+            self.retain and bool(getattr(properties, "RetainAvailable", True)),
             bool(getattr(properties, "WildcardSubscriptionAvailable", True)),
             getattr(properties, "ReceiveMaximum", MAX_IN_FLIGHT),
             getattr(properties, "MaximumPacketSize", None),
@@ -61,7 +58,7 @@ class BrokerState:
 
     client_id: str = ""
     address: str = ""
-    terms: Terms = Terms()
+    terms: Terms = field(default_factory=Terms)
     subscribed: bool = False
     problem: str = ""  # Why it is not connected, or not subscribed.
     limits: tuple[str, ...] = ()  # Keys of LIMITS.

@@ -21,12 +21,25 @@ from paho.mqtt.properties import Properties
 
 from agent.mqtt import reasons
 from agent.mqtt.message import Message
+from agent.mqtt.redelivery import CONVINCING_REPEAT
 
 FIRST_UNSELECTABLE = 1024  # Outside Windows, select() fails on a descriptor from this number up.
 READ_BYTES = 1 << 16
 LEAVING_SECONDS = 2.0
 NO_MATCHING_SUBSCRIBERS, FIRST_FAILURE_CODE = 0x10, 0x80  # Section 2.4
 INVALID_TOPIC = "$invalid"  # Stands for a topic that MQTT forbids. It matches no chart.
+
+FULL_MESSAGES, FULL_BYTES = 1000, 1 << 19
+# Each commit writes several pages of the database however few readings it holds, so batches
+# end at most this often. A longer interval would spare the disk, but delay alarms.
+INTERVAL_SECONDS = 0.013
+# A broker sends only so many unacknowledged messages, and then waiting for more is futile: at
+# Mosquitto's default of 20, it would cap the rate at 2,500 a second. So a batch also ends if it
+# is as large as any recent one, and nothing follows at once. Now and then one waits regardless.
+QUIET_SECONDS = 0.0005
+BATCHES_BETWEEN_FULL_WAITS = 100
+# A resend is known by its first few messages together, so those are waited for.
+RESEND_SECONDS = 1.0
 
 _PINGREQ, _PINGRESP = bytes([mqtt.PINGREQ, 0]), bytes([mqtt.PINGRESP, 0])
 _PUBACK = struct.Struct("!BBH")
@@ -40,23 +53,16 @@ class Answer(NamedTuple):
     refusal: int | None = None  # A reason code.
 
 
-class Acceptance(NamedTuple):
-    """The broker's answer to a CONNECT that it accepts."""
-
-    has_session: bool
-    properties: Properties | None
-
-
 class BulkClient(mqtt.Client):
-    """Call `read` in place of `loop_read`. What it finds gathers in the public attributes."""
+    """Call `read` or `read_batch`, not `loop_read`. What they find gathers in public attributes."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.messages: list[Message] = []
         self.answers: list[Answer] = []
-        self.acceptance: Acceptance | None = None
+        self.accepted = self.has_session = False  # By the broker's answer to CONNECT.
+        self.announced: Properties | None = None
         self.reason = reasons.NONE_GIVEN  # Why the connection was refused or has ended.
-        self.bytes_read = 0
         self.unheard = 0  # Messages that reached no subscriber. Only MQTT 5 brokers tell.
         self.ping_answered = False
         self.max_inflight_messages_set(0)  # The callers keep their own windows.
@@ -71,6 +77,8 @@ class BulkClient(mqtt.Client):
         self._at_end = False
         self._open_pings = 0
         self._alive_at = time.monotonic()
+        self._bytes_read = self._batches = self._largest_batch = 0
+        self._batch_ended_at = 0.0
 
     def wait_readable(self, timeout: float) -> bool:
         """Send what is queued, then wait for something to read."""
@@ -93,6 +101,32 @@ class BulkClient(mqtt.Client):
             self.loop_write()
             _set_tcp_option(sock, "TCP_CORK", False)
 
+    def read_batch(self) -> None:
+        """Read until enough messages have come to commit them. After a pause, one is enough."""
+        full_at, started = self._bytes_read + FULL_BYTES, time.monotonic()
+        waits_fully = self._batches % BATCHES_BETWEEN_FULL_WAITS == 0
+        while True:
+            self.read()
+            count, now = len(self.messages), time.monotonic()
+            if count >= FULL_MESSAGES or self._bytes_read >= full_at:
+                break
+            is_resend = not self._batches and 0 < count < CONVINCING_REPEAT and self.messages[0].dup
+            patience = started + RESEND_SECONDS - now if is_resend else 0
+            if patience > 0 and self.wait_readable(patience):
+                continue
+            if count == 0:
+                wait = 0.0
+            elif count >= self._largest_batch and not waits_fully:
+                wait = QUIET_SECONDS
+            else:
+                wait = max(self._batch_ended_at + INTERVAL_SECONDS - now, 0)
+            if now > started + INTERVAL_SECONDS or not self.wait_readable(wait):
+                break
+        if count:
+            self._batch_ended_at = time.monotonic()
+            self._batches += 1
+            self._largest_batch = count if waits_fully else max(self._largest_batch, count)
+
     def read(self) -> None:
         """Read once from the socket, and handle each packet that is now whole."""
         try:
@@ -113,7 +147,7 @@ class BulkClient(mqtt.Client):
             self._at_end = True
             self.loop_read()
             return
-        self.bytes_read += len(data)
+        self._bytes_read += len(data)
         self._unread += data
         if len(self._unread) >= self._bytes_needed:
             del self._unread[: self._decode(bytes(self._unread))]
@@ -193,7 +227,9 @@ class BulkClient(mqtt.Client):
             if header & _QOS_1:
                 packet_id = data[position] << 8 | data[position + 1]
                 position += 2
-            if has_properties:
+            if has_properties and data[position] == 0:
+                position += 1
+            elif has_properties:
                 skipped, position = _variable_integer(data, position)
                 position += skipped
             if position > end:
@@ -222,7 +258,7 @@ class BulkClient(mqtt.Client):
         if code.is_failure:
             self.reason = reasons.given(code, extra)
         else:
-            self.acceptance = Acceptance(flags.session_present, extra)
+            self.accepted, self.has_session, self.announced = True, flags.session_present, extra
 
     def _note_disconnect(self, _client: Any, _data: Any, flags: Any, code: Any, extra: Any) -> None:
         if flags.is_disconnect_packet_from_server:

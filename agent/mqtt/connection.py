@@ -15,12 +15,10 @@ from paho.mqtt.reasoncodes import ReasonCode
 from agent.config import Config
 from agent.errors import UserError
 from agent.mqtt import reasons
-from agent.mqtt.batching import Batching
 from agent.mqtt.broker_state import Terms
-from agent.mqtt.bulk_client import Acceptance, Answer, BulkClient
-from agent.mqtt.connecting import connect
+from agent.mqtt.bulk_client import Answer, BulkClient
+from agent.mqtt.connecting import Negotiation, connect
 from agent.mqtt.message import Message
-from agent.mqtt.negotiation import Negotiation
 from agent.mqtt.reasons import CloseReason
 from agent.mqtt.subscriptions import Subscriptions
 
@@ -61,7 +59,7 @@ class Connection:
         self._wanted: list[str] = []
         self._unwanted: list[str] = []
         self._client: BulkClient | None = None
-        self._inbox, self._batching = Inbox(), Batching()
+        self._inbox = Inbox()
         self._endpoint = 0
         self._negotiation = Negotiation(self._broker.protocols)
         self._unanswered = 0
@@ -124,18 +122,18 @@ class Connection:
             return inbox
         client.messages, client.answers = inbox.messages, inbox.answers
         if client.wait_readable(timeout):
-            self._batching.read(client)
+            client.read_batch()
         client.loop_misc()
         inbox.ping_answered, client.ping_answered = client.ping_answered, False
         self._unanswered -= len(inbox.answers)
-        if client.acceptance and not self.connected:
-            inbox.new_session = not client.acceptance.has_session
+        if client.accepted and not self.connected:
+            inbox.new_session = not client.has_session
             if not self._negotiation.accepted():
                 # A better request is tried next. It brings again all that can be acknowledged.
                 inbox.messages = [message for message in inbox.messages if not message.packet_id]
                 self.close()
                 return inbox
-            self._begin(client, client.acceptance)
+            self._begin(client)
         if client.socket() is None:
             self._handle_loss(client.reason)
         elif self.subscriptions and self.subscriptions.retry_due:
@@ -163,7 +161,7 @@ class Connection:
 
     def close(self) -> bool:
         """Disconnect so that the broker sends no last will. Return whether it had nothing more."""
-        was_quiet = bool(self._client and self._client.acceptance and self._client.leave())
+        was_quiet = bool(self._client and self._client.accepted and self._client.leave())
         self.drop()
         return was_quiet
 
@@ -191,7 +189,7 @@ class Connection:
             self._retry_later()
         else:
             client.on_subscribe = client.on_unsubscribe = self._on_subscription
-            self._client, self._batching, self._unanswered = client, Batching(), 0
+            self._client, self._unanswered = client, 0
 
     def _recheck_if_due(self) -> None:
         lasted = time.monotonic() - self._connected_at
@@ -256,12 +254,12 @@ class Connection:
             refusals = (f"{topic} ({why})" for topic, why in subscriptions.refused.items())
             self.problem = f"the broker refused {', '.join(refusals)}"
 
-    def _begin(self, client: BulkClient, acceptance: Acceptance) -> None:
-        self.terms = terms = Terms.agreed(self._negotiation.request, acceptance.properties)
+    def _begin(self, client: BulkClient) -> None:
+        self.terms = terms = self._negotiation.request.agreed(client.announced)
         self.problem, self._connected_at = "", time.monotonic()
         self._inbox.connected = True
         log.info("connected to %s as %s, MQTT %s", self.address, self.client_id, terms.protocol)
-        assigned = getattr(acceptance.properties, "AssignedClientIdentifier", self.client_id)
+        assigned = getattr(client.announced, "AssignedClientIdentifier", self.client_id)
         if assigned != self.client_id:
             log.warning("the broker keeps the session under a client id of its own, %r", assigned)
         self._subscribe(client)

@@ -5,8 +5,7 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 
 from agent.config import BrokerConfig
 from agent.errors import UserError
@@ -17,23 +16,6 @@ PATIENCE_SECONDS = 3.0
 DRAIN_SECONDS = 10.0  # How long a stopping agent goes on taking readings from it.
 
 log = logging.getLogger(__name__)
-
-
-@contextmanager
-def _stop_signals_blocked() -> Iterator[None]:
-    """Ctrl-C and many service managers signal each process of a group.
-
-    The broker inherits this mask, so it lives on until the agent has taken its queue.
-    """
-    if sys.platform != "win32" and hasattr(signal, "SIGHUP"):
-        stops = {signal.SIGINT, signal.SIGHUP, signal.SIGTERM}
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
-        try:
-            yield
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    else:
-        yield
 
 
 class EmbeddedBroker:
@@ -62,7 +44,13 @@ class EmbeddedBroker:
 
     def _start(self) -> None:
         try:
-            with _stop_signals_blocked():
+            with ExitStack() as stack:
+                # Ctrl-C and many service managers signal each process of a group. The broker
+                # inherits this mask, so it lives on until the agent has taken its queue.
+                if sys.platform != "win32" and hasattr(signal, "SIGHUP"):
+                    stops = {signal.SIGINT, signal.SIGHUP, signal.SIGTERM}
+                    mask = signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+                    stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
                 self._broker.start()
         except (OSError, RuntimeError) as error:
             raise UserError(

@@ -1,20 +1,34 @@
-"""Sending messages within the broker's limits, and following each until it is answered."""
+"""Sending messages within the broker's limits, and following each until it is answered.
+
+A broker need not announce its limits. Some refuse a message by disconnecting: it is retained or
+too large, its topic is not allowed, or their ACL denies it. Sent again at each connection, it would
+block all behind it. So each topic that was unanswered at a disconnect is a suspect, and its next
+message goes alone. If that keeps ending the connection, it is tried unretained and shorter. If
+nothing helps, its topic is paused.
+"""
 
 import logging
 import time
 from collections import deque
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from agent.mqtt import reasons
 from agent.mqtt.bulk_client import Answer
 from agent.mqtt.connection import Connection
-from agent.mqtt.hidden_limits import KEPT_SECONDS, Concession, LearnedLimits, Suspects
 from agent.mqtt.reasons import CloseReason
 from agent.mqtt.shorten import packet_bytes, shorten
+from agent.ratelimit import Limiter
 
 WINDOW = 200
 # After this long, a message is no longer waited for, nor blamed for a disconnect.
 ANSWER_SECONDS = 5.0
+STRIKES_TO_BLAME = 3  # Fewer may be chance. A disconnect whose reason fits counts twice.
+FIRST_PAUSE_SECONDS, LAST_PAUSE_SECONDS = 25.0, 900.0
+KEPT_SECONDS = 3600.0  # Then learned limits are forgotten, in case the broker has changed.
+FIRST_MESSAGES_A_SECOND = 64
+
+_NAMED_CAUSES = (*reasons.BAD_TOPIC, reasons.PACKET_TOO_LARGE, reasons.RETAIN_NOT_SUPPORTED)
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +47,67 @@ class _Sent(NamedTuple):
     time: float
 
 
+@dataclass
+class _LearnedLimits:
+    max_packet_bytes: int | None = None
+    retain: bool = True
+    per_second: int | None = None
+    limiter: Limiter | None = None
+    learned_at: float = field(default_factory=time.monotonic)
+
+    def adopt(self, max_bytes: int | None, unretained: bool = False) -> None:
+        """Make for every message a change that the broker needed for one."""
+        if max_bytes or unretained:
+            sizes = filter(None, (max_bytes, self.max_packet_bytes))
+            self.max_packet_bytes, self.learned_at = min(sizes, default=None), time.monotonic()
+            self.retain = self.retain and not unretained
+
+    def slow_down(self) -> None:
+        """Halve the rate at which messages may be sent."""
+        rate = max(self.per_second // 2, 1) if self.per_second else FIRST_MESSAGES_A_SECOND
+        self.per_second, self.limiter = rate, Limiter(rate, burst=1 + rate // 20)
+        self.learned_at = time.monotonic()
+
+
+@dataclass
+class _Suspect:
+    topic: str
+    strikes: int = 0
+    pauses: int = 0
+    paused_until: float | None = None
+    # How its next message is changed.
+    unretained: bool = False
+    max_bytes: int | None = None
+
+    def strike(self, size: int, retained: bool, reason: CloseReason) -> None:
+        """Its message was alone when the connection ended."""
+        self.strikes += 2 if reason.code in _NAMED_CAUSES else 1
+        if self.strikes < STRIKES_TO_BLAME:
+            return
+        if self.pauses or reason.code in reasons.BAD_TOPIC:
+            self.pause()
+        elif retained and not self.max_bytes and reason.code != reasons.PACKET_TOO_LARGE:
+            self.unretained = True
+        else:
+            self.unretained, self.max_bytes = False, size // 2 if self.max_bytes else size * 3 // 4
+            remark = "the broker disconnects on a message of %d bytes on %s; trying a shorter one"
+            log.warning(remark, size, self.topic)
+
+    def pause(self) -> None:
+        seconds = min(FIRST_PAUSE_SECONDS * 2 ** min(self.pauses, 10), LAST_PAUSE_SECONDS)
+        self.unretained, self.max_bytes, self.paused_until = False, None, time.monotonic() + seconds
+        self.pauses += 1
+        log.error(
+            "the broker disconnects on every message on %s, so that topic waits and the others go "
+            "on; check the broker's ACL, and which characters it allows in a topic",
+            self.topic,
+        )
+
+    def resume_if_due(self) -> None:
+        if self.paused_until and self.paused_until < time.monotonic():
+            self.paused_until = None
+
+
 class SendWindow:
     """Sends `queue` in order. The caller takes the results from `delivered` and `failed`."""
 
@@ -41,11 +116,11 @@ class SendWindow:
         self.delivered: set[int] = set()  # Keys in the outbox.
         self.failed = False  # Whether a message was not delivered, and may be later.
         self.refused = self.shortened = 0
-        self.suspects = Suspects()
         self._connection = connection
+        self._suspects: dict[str, _Suspect] = {}  # By topic.
         self._in_flight: dict[int, _Sent] = {}  # By packet id.
         self._largest_accepted = 0
-        self._learned = LearnedLimits()
+        self._learned = _LearnedLimits()
         self._shortened_to: int | None = None
 
     @property
@@ -78,7 +153,7 @@ class SendWindow:
 
     def send(self) -> None:
         if time.monotonic() > self._learned.learned_at + KEPT_SECONDS:
-            self._learned = LearnedLimits()
+            self._learned = _LearnedLimits()
         while self.queue and self._free_slots() > 0 and not self._must_wait(self.queue[0]):
             if self._learned.limiter and not self._learned.limiter.allow():
                 return
@@ -96,11 +171,12 @@ class SendWindow:
         for packet_id, refusal in answers:
             if (sent := self._in_flight.pop(packet_id, None)) is None:
                 continue
-            concession = self.suspects.clear(sent.message.topic)
+            suspect = self._suspects.pop(sent.message.topic, None)
             if refusal is not None:
                 self._handle_refusal(sent, refusal)
                 continue
-            self._learned.adopt(concession)
+            if suspect:
+                self._learned.adopt(suspect.max_bytes, suspect.unretained)
             self._largest_accepted = max(self._largest_accepted, sent.size)
             if sent.message.key is not None:
                 self.delivered.add(sent.message.key)
@@ -113,12 +189,18 @@ class SendWindow:
         recent = self._recently_sent()
         if reason.code not in reasons.NO_MESSAGE_TO_BLAME:
             for sent in recent:
-                self.suspects.suspect(sent.message.topic)
+                self._suspects.setdefault(sent.message.topic, _Suspect(sent.message.topic))
             if len(recent) == len(self._in_flight) == 1:
                 [(message, size, retained, _)] = recent
-                self.suspects.strike(message.topic, size, retained, reason)
+                self._suspects[message.topic].strike(size, retained, reason)
                 self._connection.retry_soon()
         self.restart()
+
+    def end_pauses(self) -> None:
+        """Give another chance to each topic whose pause is over. The others stay `failed`."""
+        for suspect in self._suspects.values():
+            suspect.resume_if_due()
+        self.failed = any(suspect.paused_until for suspect in self._suspects.values())
 
     def _free_slots(self) -> int:
         window = 1 if self._learned.per_second else WINDOW
@@ -129,9 +211,9 @@ class SendWindow:
         return [sent for sent in self._in_flight.values() if sent.time > since]
 
     def _must_wait(self, message: Publication) -> bool:
-        if not (self.suspects or message.key) or not (recent := self._recently_sent()):
+        if not (self._suspects or message.key) or not (recent := self._recently_sent()):
             return False
-        if message.topic in self.suspects or recent[0].message.topic in self.suspects:
+        if message.topic in self._suspects or recent[0].message.topic in self._suspects:
             return True  # A suspect's message goes alone, so that a disconnect can be laid to it.
         # An alarm that proves too large is sent again, and its `cleared` must not overtake it.
         return message.key is not None and any(
@@ -145,26 +227,25 @@ class SendWindow:
 
     def _send(self, message: Publication) -> None:
         topic, terms = message.topic, self._connection.terms
-        payload = None if self.suspects.is_paused(topic) else self._fit(message)
+        suspect = self._suspects.get(topic) or _Suspect(topic)
+        payload = None if suspect.paused_until else self._fit(message, suspect)
         if payload is None:
             self.refused += 1
             self.failed = True
             return
-        allowed = terms.retain and self._learned.retain
-        retain = message.retain and allowed and not self.suspects.concession(topic).unretained
+        retain = message.retain and terms.retain and self._learned.retain and not suspect.unretained
         packet_id = self._connection.publish(topic, payload, terms.qos, retain)
         size = packet_bytes(topic, payload)
         self._in_flight[packet_id] = _Sent(message, size, retain, time.monotonic())
 
-    def _fit(self, message: Publication) -> bytes | None:
+    def _fit(self, message: Publication, suspect: _Suspect) -> bytes | None:
         topic, payload = message.topic, message.payload.encode()
-        concession = self.suspects.concession(topic).max_bytes
-        limit = concession or self._size_limit()
+        limit = suspect.max_bytes or self._size_limit()
         if limit is None or packet_bytes(topic, payload) <= limit:
             return payload
         shorter = shorten(message.payload, limit - packet_bytes(topic, b""))
-        if shorter is None and concession:
-            self.suspects.pause(topic)
+        if shorter is None and suspect.max_bytes:
+            suspect.pause()
         elif shorter is None:
             remark = "no message on %s fits in the broker's limit of %d bytes; raise that limit"
             log.error(remark, topic, limit)
@@ -178,7 +259,7 @@ class SendWindow:
         if code == reasons.PACKET_TOO_LARGE:
             remark = "the broker refused a message of %d bytes on %s (%s); trying a shorter one"
             log.warning(remark, sent.size, topic, reasons.name(code))
-            self._learned.adopt(Concession(max_bytes=sent.size * 3 // 4))
+            self._learned.adopt(max_bytes=sent.size * 3 // 4)
             later = (other.message.topic for other in self._in_flight.values())
             if not (sent.message.retain and topic in later):  # A newer state has replaced it.
                 self.queue.appendleft(sent.message)

@@ -43,7 +43,11 @@ class Session:
         self.other_sessions: tuple[str, ...] = ()
         self._store, self._config = store, config
         self._in_file = identity.load(config.database)
-        copy = _copy_in(store)
+        copy = Identity(
+            generated_id=store.get("client_id"),
+            session_id=store.get("session_id"),
+            subscriptions=store.get("subscriptions", []),
+        )
         known = self._in_file or copy
         generated = known.generated_id or copy.generated_id
         if config.broker.client_id is None:
@@ -158,11 +162,3 @@ class Session:
         self._store.set("client_id", new.generated_id)
         self._store.set("session_id", new.session_id)
         self._store.set("subscriptions", new.subscriptions)
-
-
-def _copy_in(store: Notes) -> Identity:
-    return Identity(
-        generated_id=store.get("client_id"),
-        session_id=store.get("session_id"),
-        subscriptions=store.get("subscriptions", []),
-    )

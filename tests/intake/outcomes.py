@@ -15,6 +15,12 @@ def deliveries(message, **settings):
     return parser(**settings).deliveries(payload, "a")
 
 
+def together(reader, payload):
+    """The readings and the rejections of all streams."""
+    found = reader.deliveries(payload)
+    return [r for d in found for r in d.readings], [r for d in found for r in d.rejections]
+
+
 def shown(reading):
     return f">{reading.value:.0f}" if reading.censored else reading.value
 

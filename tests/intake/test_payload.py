@@ -11,6 +11,7 @@ from agent.intake.payloads.documents import MAX_DEPTH, MAX_PAYLOAD_BYTES, MAX_RE
 from agent.intake.payloads.parser import PayloadParser
 from agent.readings import Reading, Reason
 from tests.intake.invariants import PARSERS, check_outcome
+from tests.intake.outcomes import together
 
 CASES = (Path(__file__).parents[1] / "data/payloads.jsonl").read_text("utf-8").splitlines()
 NOON = 1772366400  # 2026-03-01T12:00:00Z
@@ -21,7 +22,7 @@ def parse(payload, **settings):
     if not isinstance(payload, str | bytes):
         payload = json.dumps(payload)
     parser = PayloadParser(ChartConfig(topic="t", **settings))
-    outcome = parser.parse(payload.encode() if isinstance(payload, str) else payload)
+    outcome = together(parser, payload.encode() if isinstance(payload, str) else payload)
     check_outcome(*outcome)
     return outcome
 
@@ -303,7 +304,7 @@ PIECES = [*"{}[],:\"'\\\n\0\x02 .-+e>", '"value"', '"id"', "nan", "412", "0", "\
 )
 def test_any_payload_gives_a_sound_outcome(payload):
     for parser in PARSERS:
-        check_outcome(*parser.parse(payload))
+        check_outcome(*together(parser, payload))
 
 
 @given(st.lists(st.floats(1e-30, 1e30), min_size=1, max_size=5), JSON)

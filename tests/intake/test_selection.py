@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from agent.intake.payloads.record_query import RecordQuery
 from agent.readings import Reason
-from tests.intake.outcomes import deliveries, outcome, parser
+from tests.intake.outcomes import deliveries, outcome, parser, together
 
 TAGS = [{"id": "Speed", "v": 300}, {"id": "Peak", "v": 412.5}, {"id": "Part", "v": "BRK-10"}]
 PEAK = {"select": "$.values[?@.id == 'Peak']", "value": "/v"}
@@ -150,9 +150,9 @@ def test_a_record_reached_twice_is_one_specimen():
 def test_the_work_is_bounded_and_the_next_message_starts_afresh(select, message, monkeypatch):
     monkeypatch.setattr("agent.intake.payloads.record_query.MAX_STEPS", 20_000)
     reader = parser(select=select)
-    [rejection] = reader.parse(json.dumps(message).encode())[1]
+    [rejection] = together(reader, json.dumps(message).encode())[1]
     assert rejection.reason == Reason.TOO_LARGE
-    assert Reason.TOO_LARGE not in [r.reason for r in reader.parse(b'[{"id": "a"}]')[1]]
+    assert Reason.TOO_LARGE not in [r.reason for r in together(reader, b'[{"id": "a"}]')[1]]
 
 
 def test_the_most_records_fit_the_allowance():

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from agent.intake.sparkplug import reorder
+from agent.intake.sparkplug import host
 from tests.intake.edge_node import STRENGTH, TEMPERATURE
 from tests.intake.sparkplug_host import Host
 
@@ -103,7 +103,7 @@ def test_a_fast_node_is_not_confused_by_the_wrap_of_seq(node, lost):
 
 @pytest.mark.parametrize("limit", ["MAX_EARLY_BYTES", "MAX_EARLY_BYTES_IN_ALL"])
 def test_without_room_the_gap_is_given_up_and_nothing_is_dropped(node, monkeypatch, limit):
-    monkeypatch.setattr(reorder, limit, 600)
+    monkeypatch.setattr(host, limit, 600)
     agent = Host().take(*node.births(), *values(node, 2, 3, 4, 5)[1:])
     assert (agent.result, agent.missed) == (([3, 4, 5], []), 1)
 

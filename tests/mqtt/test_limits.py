@@ -7,7 +7,7 @@ import pytest
 
 from agent.daemon import offline, publisher
 from agent.errors import UserError
-from agent.mqtt import hidden_limits, send_window, subscriptions
+from agent.mqtt import send_window, subscriptions
 from tests.mqtt.proxy import (
     CONNACK,
     PINGREQ,
@@ -102,7 +102,7 @@ def test_a_topic_that_ends_the_connection_waits_and_keeps_its_order(
     waiting = [m for m in agent.store.outbox(0, 100) if m.topic.endswith("denied")]
     proxy.up = lambda _kind, body: body
     later = time.monotonic() + 100
-    for module in (publisher, hidden_limits):
+    for module in (publisher, send_window):
         monkeypatch.setattr(module, "time", type("Clock", (), {"monotonic": lambda: later}))
     hear(agent, peer, denied)
     agent.until(lambda: len(peer.json("weibull/alarm/fibre/denied")) == len(waiting))

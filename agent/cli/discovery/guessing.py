@@ -193,4 +193,4 @@ def _gives_readings(payloads: list[bytes], settings: list[Setting]) -> bool:
         parser = PayloadParser(chart_from({s.key: s.value for s in settings if s.is_active}))
     except UserError:
         return False
-    return any(parser.parse(payload)[0] for payload in payloads)
+    return any(found.readings for payload in payloads for found in parser.deliveries(payload))

@@ -22,7 +22,7 @@ from agent.intake.payloads.side_fields import (
     fields_of,
 )
 from agent.intake.specimens import MAX_FIELD_LENGTH, repeat
-from agent.readings import Delivery, Reading, Reason, Rejection
+from agent.readings import Delivery, Reason, Rejection
 from agent.topics import DEFAULT_STREAM
 
 CACHED_STREAMS = 32_768
@@ -87,8 +87,8 @@ class PayloadParser:
             else:
                 for document in found:
                     self._read(document, ())
-            if not self._deliveries:
-                raise Refused(Reason.EMPTY, "the message holds no values")
+                if not self._deliveries:
+                    raise Refused(Reason.EMPTY, "the message holds no values")
         except Refused as refusal:
             return [Delivery(self._name, rig, [], [refusal.rejection])]
         except RecursionError:  # JSON inside strings inside JSON escapes the limit on nesting.
@@ -96,12 +96,7 @@ class PayloadParser:
             return [Delivery(self._name, rig, [], [rejection])]
         if self._flaws:
             self._report_flaws()
-        return [*self._deliveries.values()]
-
-    def parse(self, payload: bytes) -> tuple[list[Reading], list[Rejection]]:
-        """The readings and rejections of all streams together."""
-        found = self.deliveries(payload)
-        return [r for d in found for r in d.readings], [r for d in found for r in d.rejections]
+        return [*self._deliveries.values()] or [Delivery(self._name, rig, [], [])]
 
     def _read_selected(self, found: list[Any]) -> None:
         selector = self._selector
@@ -114,8 +109,6 @@ class PayloadParser:
                 holds_json = type(record) is str and record.startswith(("{", "["))
                 for inner in documents(record) if holds_json else (record,):
                     self._read(inner, around)
-        if not self._deliveries:
-            self._delivery(self._rig)
 
     def _holds_records(self, items: list[Any]) -> bool:
         """Whether each item stands alone; if not, the list is a row or a list of bare values."""
@@ -128,8 +121,7 @@ class PayloadParser:
         if type(record) is dict and self._is_flat:
             members = record
         elif type(record) is Refused:
-            self._take_room(1)
-            self._delivery(self._rig).rejections.append(record.rejection)
+            self._read_values((record,), {})
             return
         elif type(record) is list and not is_item and self._holds_records(record):
             for item in record:
@@ -138,12 +130,17 @@ class PayloadParser:
         else:
             members = self._gather(record, around)
         value = members.get(self._value_key, ABSENT)
-        if type(value) is list:
-            self._read_list(value, members)
-        else:
-            self._take_room(1)
-            value = self._missing(describe_miss(record, self._path)) if value is ABSENT else value
+        if value is ABSENT:
+            self._read_values((self._missing(describe_miss(record, self._path)),), members)
+        elif type(value) is not list:
             self._read_values((value,), members)
+        elif not value:
+            self._take_room(1)
+        elif columns := [f.gives for key, f in self._fields if type(members.get(key)) is list]:
+            for row, item in enumerate(value):
+                self._read_values((item,), members, None if "id" in columns else row, row)
+        else:
+            self._read_values(value, members, 0)
 
     def _gather(self, record: Any, around: Around) -> Members:
         keys: Container[str] = ()
@@ -164,15 +161,6 @@ class PayloadParser:
                 members[key] = item
         return members
 
-    def _read_list(self, values: list[Any], members: Members) -> None:
-        self._take_room(max(len(values), 1))
-        columns = [field.gives for key, field in self._fields if type(members.get(key)) is list]
-        if columns:
-            for row, value in enumerate(values):
-                self._read_values((value,), members, None if "id" in columns else row, row)
-        elif values:
-            self._read_values(values, members, 0)
-
     def _read_values(
         self, values: Sequence[Any], members: Members, place: int | None = None, row: int = -1
     ) -> None:
@@ -181,16 +169,17 @@ class PayloadParser:
         An id that they share is numbered from `place`.
         """
         about: dict[str, Any] = {}  # By the names of Reading's fields.
-        stream, count = self._rig, 1
+        stream, count, fault = self._rig, 1, None
         if self._expects_fields or not self._field_keys.isdisjoint(members):
             stream, fault = self._parse_fields(members, row, about)
-            if fault:
-                self._delivery(stream).rejections.extend([fault] * len(values))
-                return
-            if (count := about.pop(COUNT, 1)) > 1:
-                self._take_room((count - 1) * len(values))
-        delivery, settings = self._delivery(stream), self._settings_of(stream)
-        shared_id = place is not None and about.get("id")
+            count = 1 if fault else about.pop(COUNT, 1)
+        self._take_room(count * len(values))
+        if (delivery := self._deliveries.get(stream)) is None:
+            delivery = self._deliveries[stream] = Delivery(self._name, stream, [], [])
+        if fault:
+            delivery.rejections.extend([fault] * len(values))
+            return
+        settings, shared_id = self._settings_of(stream), place is not None and about.get("id")
         for value in values:
             if place is not None and shared_id:
                 about["id"] = f"{shared_id}#{place}"
@@ -253,12 +242,6 @@ class PayloadParser:
         self._room -= readings
         if self._room < 0:
             raise too_many_readings()
-
-    def _delivery(self, stream: str) -> Delivery:
-        delivery = self._deliveries.get(stream)
-        if delivery is None:
-            delivery = self._deliveries[stream] = Delivery(self._name, stream, [], [])
-        return delivery
 
     def _report_flaws(self) -> None:
         for (stream, name), flaw in self._flaws.items():

@@ -117,10 +117,11 @@ class _TagFilter:
         if not isinstance(node.value, list):
             yield from self._selector.resolve(node)
             return
+        key, picks_name = self._key, self._picks_name
         for index, item in enumerate(node.value):
-            name = item.get(self._key) if type(item) is dict else None
+            name = item.get(key) if type(item) is dict else None
             is_name = type(name) is str and len(name) <= CACHED_NAME_LENGTH
-            if self._picks_name(name) if is_name else self._picks(item):
+            if picks_name(name) if is_name else self._picks(item):
                 yield node.new_child(item, index, node)
 
     def _picks(self, item: Any) -> bool:

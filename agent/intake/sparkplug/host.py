@@ -1,4 +1,8 @@
-"""Follows edge nodes through births, data and deaths, in the order in which they sent them."""
+"""Follows edge nodes through births, data and deaths, in the order in which they sent them.
+
+A clustered broker may reorder messages on different topics, so the specification (3.0, Host
+Application Message Ordering) has a host wait a while before it takes a gap for a loss.
+"""
 
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
@@ -7,15 +11,21 @@ from typing import Any, NamedTuple
 
 from agent.config.chart import ChartConfig
 from agent.intake.numbers import Refused
-from agent.intake.sparkplug import node_state, reorder, wire
+from agent.intake.sparkplug import node_state, wire
 from agent.intake.sparkplug.addresses import SenderId, parse_topic, subscriptions
 from agent.intake.sparkplug.feed import Feed
-from agent.intake.sparkplug.node_state import Early, Node, Source
+from agent.intake.sparkplug.node_state import SEQ_MODULUS, Early, Node, Source
 from agent.intake.sparkplug.senders import Sender, Waiting, patience
 from agent.readings import Delivery, Reason, Rejection
 from agent.topics import intersect
 
 MAX_SENDERS = 100_000  # Nodes and charted devices.
+MAX_EARLY_MESSAGES = SEQ_MODULUS // 2  # For one node. With more, the wrap of seq hides the order.
+MAX_EARLY_BYTES = 8 << 20  # For one node; room for its largest birth.
+MAX_EARLY_BYTES_IN_ALL = 32 << 20
+
+# A message that overtook its node's birth is stamped at most this much later than the birth.
+_OVERTAKING_MILLISECONDS = 60_000
 
 # A rebirth makes a node send all its tags to every host, so a mere gap asks for one less often.
 REBIRTH_SECONDS = 30
@@ -165,7 +175,7 @@ class Sparkplug:
         node, time = self._nodes[key], message.timestamp
         seq = None if event == "DEATH" and not device else wire.seq_of(message)
         if event == "BIRTH" and not device:
-            overtook = [e for e in node.early if reorder.follows_birth(node, e, seq, time)]
+            overtook = [e for e in node.early if _follows_birth(node, e, seq, time)]
             node.early = [early for early in node.early if early not in overtook]
             self._release(key, everything=True, may_ask=False)
             node.early = overtook
@@ -173,15 +183,15 @@ class Sparkplug:
             self._online = None
             self._apply(address, event, payload, message)
             self._release(key)
-        elif reorder.is_early(node, event, seq, time):
+        elif _is_early(node, event, seq, time):
             kept = b64encode(payload).decode() if device in node.sources or not device else ""
             if (early := Early(device, event, seq, time, kept, self._now)) in node.early:
                 return
-            if not reorder.fits(node, early):
+            if not _fits(node, early):
                 self._release(key, everything=True)
             node.early.append(early)
             self._early.add(key, early.size)
-            self._release(key, everything=self._early.total > reorder.MAX_EARLY_BYTES_IN_ALL)
+            self._release(key, everything=self._early.total > MAX_EARLY_BYTES_IN_ALL)
         else:
             self._apply(address, event, payload, message)
 
@@ -191,7 +201,12 @@ class Sparkplug:
         # A node that is being born, or has died, need not be asked for a birth.
         may_ask = may_ask and all(early.seq is not None for early in node.early)
         gaps = len(self._out.gaps)
-        for early in reorder.release(node, lambda e: everything or self._is_over(e.since, timeout)):
+        while node.early:
+            early = min(node.early, key=partial(_place, node.seq))
+            is_due = everything or early.seq is None or _place(node.seq, early) == 0
+            if not (is_due or any(self._is_over(other.since, timeout) for other in node.early)):
+                break
+            node.early.remove(early)
             self._changed[key] = node
             self._early.add(key, -early.size)
             address = SenderId(key, early.device)
@@ -259,3 +274,41 @@ class Sparkplug:
             self._asked[key] = self._now
             request = wire.rebirth_request(self._now)
             self._out.requests.append((SenderId(key, "").topic("CMD"), request))
+
+
+def _is_early(node: Node, event: str, seq: int | None, timestamp: int) -> bool:
+    """Whether a message, other than the node's birth, has to join the queue."""
+    missing = node.missing_before(seq, timestamp)
+    if seq is None:
+        return event == "DEATH" and bool(node.early)
+    if missing is None:
+        return False
+    if node.seq is None and event == "BIRTH":  # A device's birth follows its node's.
+        return True
+    return bool(missing or node.early)
+
+
+def _fits(node: Node, message: Early) -> bool:
+    """Whether the message's place among those that wait is beyond doubt, and there is room."""
+    queue = [*node.early, message]
+    places = [_place(node.seq, other) for other in queue if other.seq is not None]
+    return (
+        len(set(places)) == len(places)
+        and max(places, default=0) - min(places, default=0) < MAX_EARLY_MESSAGES
+        and len(queue) <= MAX_EARLY_MESSAGES
+        and sum(other.size for other in queue) <= MAX_EARLY_BYTES
+    )
+
+
+def _follows_birth(node: Node, message: Early, seq: int | None, timestamp: int) -> bool:
+    """Whether a waiting message belongs to the session that this birth of its node opens."""
+    if message.seq is None or not 0 <= message.timestamp - timestamp <= _OVERTAKING_MILLISECONDS:
+        return False
+    return message.timestamp > timestamp or _place(seq, message) <= _place(node.seq, message)
+
+
+def _place(last: int | None, message: Early) -> int:
+    """How many messages come between the one numbered `last` and this one."""
+    if message.seq is None:
+        return SEQ_MODULUS
+    return message.seq if last is None else (message.seq - last - 1) % SEQ_MODULUS
