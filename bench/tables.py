@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 
 from agent.config import ChartConfig
-from agent.files.tables import TableOptions, open_table
+from agent.files.tables.reading_options import TableOptions
+from agent.files.tables.table import open_table
 
 SIZES = (10_000, 1_000_000)
 CASES = {

@@ -7,8 +7,8 @@ import click
 from agent.cli.options import broker_options, together
 from agent.config import Config
 from agent.errors import UserError
-from agent.files.publish.destination import Destination
-from agent.files.tables import TableOptions
+from agent.files.destination import Destination
+from agent.files.tables.reading_options import TableOptions
 
 
 def finite_seconds(_context: click.Context, option: click.Parameter, seconds: float) -> float:

@@ -5,18 +5,18 @@ import functools
 import math
 import re
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 from pydantic import TypeAdapter, ValidationError
 
-from agent.cli.table_source import MAX_NOTICES_SHOWN, FileOrder, TableSource
+from agent.cli.options import together
+from agent.cli.table_source import FileOrder, TableSource
 from agent.config.values import Encoding
-from agent.files.tables import TableOptions
+from agent.files.tables.reading_options import TableOptions
 
-__all__ = ["MAX_NOTICES_SHOWN", "TableSource", "reading_options", "table_options"]
+__all__ = ["TableSource", "reading_options", "table_options"]
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -65,7 +65,7 @@ def _named(name: str, text: str) -> Callable[[Any], Any]:
     return click.option(name, type=_name, metavar="NAME", help=text)
 
 
-_PARAMETERS = (
+_PARAMETERS = together(
     _named("--column", "The readings' column, by name or position.  [default: value]"),
     click.option("--peak", is_flag=True, help="Read the extreme of each curve in --column."),
     _named("--result", "Read a named result from a header or a table of results."),
@@ -121,25 +121,21 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options that say how files are read; the command gets `reading: TableOptions`."""
 
     @functools.wraps(command)
-    def with_options(*args: Any, **given: Any) -> Any:
+    def with_options(**given: Any) -> Any:
         names = [field.name for field in dataclasses.fields(TableOptions)]
         options = TableOptions(**{name: given.pop(name) for name in names})
-        return command(*args, reading=options, **given)
+        return command(reading=options, **given)
 
-    for parameter in reversed(_PARAMETERS):
-        with_options = parameter(with_options)
-    return with_options
+    decorated: Callable[..., Any] = _PARAMETERS(with_options)
+    return decorated
 
 
 def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add PATH... and the options that describe the files; the command gets `table`."""
 
     @functools.wraps(command)
-    def with_table(
-        *args: Any, paths: list[Path], file_order: FileOrder, reading: TableOptions, **given: Any
-    ) -> Any:
-        with ExitStack() as resources:
-            return command(*args, table=TableSource(paths, file_order, reading, resources), **given)
+    def with_table(paths: list[Path], file_order: FileOrder, **given: Any) -> Any:
+        return command(table=TableSource(paths, file_order, given.pop("reading")), **given)
 
     path = click.Path(allow_dash=True, readable=False, path_type=Path)
     paths = click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=path)

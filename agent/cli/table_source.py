@@ -5,28 +5,21 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
+import click
 from tqdm import tqdm
 
 from agent.config.chart import ChartConfig
 from agent.errors import UserError
-from agent.files.tables import (
-    STANDARD_INPUT,
-    AcrossFiles,
-    Entry,
-    Notice,
-    Table,
-    TableOptions,
-    is_hidden,
-    is_wanted,
-    natural_key,
-    open_table,
-)
+from agent.files.tables.entries import AcrossFiles
+from agent.files.tables.filenames import is_hidden, is_wanted, natural_key
+from agent.files.tables.reading_options import Entry, Notice, TableOptions
+from agent.files.tables.table import STANDARD_INPUT, Table, open_table
 
 MAX_NOTICES_SHOWN = 20
 MAX_NAMES_SHOWN = 3
@@ -40,15 +33,10 @@ FileOrder = Literal["name", "given", "modified"]
 class TableSource:
     """The files and folders that the command line names. They are opened when first needed."""
 
-    def __init__(
-        self, given: Sequence[Path], order: FileOrder, options: TableOptions, resources: ExitStack
-    ) -> None:
-        self._given, self._order, self._resources = given, order, resources
-        self.options = options
-        self.path = given[0]
-        self.name = _shown(self.path.name or self.path) + f" and {len(given) - 1} more" * (
-            len(given) > 1
-        )
+    def __init__(self, given: Sequence[Path], order: FileOrder, options: TableOptions) -> None:
+        self._given, self._order, self.options = given, order, options
+        first, *others = given
+        self.name = _shown(first.name or first) + f" and {len(others)} more" * bool(others)
         self._kept: dict[Path, Table] = {}
         self._left_out: list[str] = []
 
@@ -64,7 +52,7 @@ class TableSource:
             files.sort(key=lambda path: path.stat().st_mtime_ns if path.exists() else 0)
         return files
 
-    def width(self, chart: ChartConfig) -> int | None:
+    def width(self) -> int | None:
         """Return the number of readings in a row with --wide, and None without."""
         if not self.options.wide:
             return None
@@ -90,7 +78,7 @@ class TableSource:
             tqdm.write(text, file=sys.stderr)
         with _progress(paths) as bar:
             for path in paths:
-                notices.start(_shown(path))
+                notices.name = _shown(path)
                 try:
                     for entries in self._read(path, chart, width, across, notices, bar):
                         found = found or not all(entry.below for entry in entries)
@@ -133,13 +121,12 @@ class TableSource:
     def _opened(self, path: Path) -> Iterator[Table]:
         try:
             # A pipe can be read only once, and a single file should not change between passes.
-            if len(self.paths) == 1 or not path.is_file():
-                if path not in self._kept:
-                    self._kept[path] = self._resources.enter_context(open_table(path, self.options))
-                yield self._kept[path]
-            else:
-                with open_table(path, self.options) as table:
-                    yield table
+            if path not in self._kept and (len(self.paths) == 1 or not path.is_file()):
+                opening = open_table(path, self.options)
+                self._kept[path] = click.get_current_context().with_resource(opening)
+            kept = self._kept.get(path)
+            with nullcontext(kept) if kept else open_table(path, self.options) as table:
+                yield table
         except UserError as error:
             raise UserError(f"{_shown(path)}: {error}") from None
 
@@ -177,13 +164,10 @@ class _Notices:
 
     def __init__(self, limit: int, files: int) -> None:
         self._limit, self._is_many = limit, files > 1
-        self._name = self.cause = ""
+        self.name = self.cause = ""
         self._count = self._shown = self._shown_lost = self._skipped = 0
         self._said: dict[str, str] = {}
         self._file_of: dict[tuple[str, str], str] | None = {} if self._is_many else None
-
-    def start(self, name: str) -> None:
-        self._name = name
 
     def add(self, notice: Notice) -> None:
         self._count += 1
@@ -195,10 +179,10 @@ class _Notices:
             self._shown_lost += is_shown
         else:
             is_shown = self._shown - self._shown_lost < self._limit
-            is_shown = is_shown and self._said.setdefault(notice.message, self._name) == self._name
+            is_shown = is_shown and self._said.setdefault(notice.message, self.name) == self.name
         if is_shown:
             self._shown += 1
-            tqdm.write(f"{self._name}: {notice}", file=sys.stderr)
+            tqdm.write(f"{self.name}: {notice}", file=sys.stderr)
 
     def check_ids(self, entries: list[Entry]) -> None:
         """Machines often number their specimens from 1 in each series."""
@@ -206,8 +190,8 @@ class _Notices:
             return
         for entry in entries:
             if (id := entry.reading.id) is not None:
-                first = self._file_of.setdefault((entry.stream, id), self._name)
-                if first != self._name:
+                first = self._file_of.setdefault((entry.stream, id), self.name)
+                if first != self.name:
                     message = f"the id {id!r} is also in {first}; the agent may take the second"
                     self.add(Notice(f"{message} for a repeat and drop it", entry.line, lost=True))
                     self._file_of = None
@@ -216,7 +200,7 @@ class _Notices:
     def finish(self) -> None:
         if self._count > self._shown and self._limit:
             more = f"{self._count - self._shown} more notices; {self._skipped} rows skipped in all"
-            tqdm.write(more if self._is_many else f"{self._name}: {more}", file=sys.stderr)
+            tqdm.write(more if self._is_many else f"{self.name}: {more}", file=sys.stderr)
 
 
 def _names_in(folder: Path, subfolders: bool) -> Iterator[str]:
@@ -238,13 +222,10 @@ def _expand(path: Path) -> list[Path]:
 
 def _is_alphabetical(paths: list[Path]) -> bool:
     """Whether the paths are as a shell would expand `*`, with s10 before s2."""
-    spellings: list[Callable[[str], str]] = [
-        str,
-        str.casefold,
-        lambda name: re.sub(r"[\W_]", "", name.casefold()),
-    ]
     names = [path.as_posix() for path in paths]
-    return any(names == sorted(names, key=spell) for spell in spellings)
+    folded = [name.casefold() for name in names]
+    letters = [re.sub(r"[\W_]", "", name) for name in folded]
+    return any(spelled == sorted(spelled) for spelled in (names, folded, letters))
 
 
 def _shown(path: Path | str) -> str:

@@ -7,7 +7,6 @@ sheet as a full rectangle. So a workbook's XML is first rewritten to avoid both.
 import io
 import re
 import zipfile
-from typing import NamedTuple
 
 import xlrd
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
@@ -25,18 +24,15 @@ _ODS_ERROR = re.compile(
 _CELL_ROW = re.compile(rb"""(<(?:\w+:)?c\s(?:[^>]*\s)?r=["'][A-Z]+)([0-9]+)(?=[^>]*(?<!/)>)""")
 _MAX_EMPTY_ROWS = 1000
 
-
-class Sheet(NamedTuple):
-    name: str
-    rows: dict[int, list[object]]  # By their numbers, from 1. Empty rows are left out.
+Sheet = dict[int, list[object]]  # The rows by their numbers, from 1. Empty ones are left out.
 
 
-def read_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
+def read_sheets(data: bytes, wanted: str | None) -> dict[str, Sheet]:
     """Return the sheet with this name or number, or else all that are not hidden."""
     try:
         data, true_rows = _rewrite(data) if data.startswith(ZIP_START) else (data, {})
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [_read_sheet(book, name, true_rows) for name in _choose(book, wanted)]
+        sheets = {name: _read_sheet(book, name, true_rows) for name in _choose(book, wanted)}
         if data.startswith(XLS_START):
             _add_errors_of_xls(data, sheets)
         return sheets
@@ -70,7 +66,7 @@ def _words(name: str) -> list[str]:
 
 def _read_sheet(book: CalamineWorkbook, name: str, true_rows: dict[int, int]) -> Sheet:
     rows = enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1)
-    return Sheet(name, {true_rows.get(n, n): [*row] for n, row in rows if row.count("") < len(row)})
+    return {true_rows.get(n, n): [*row] for n, row in rows if row.count("") < len(row)}
 
 
 def _rewrite(data: bytes) -> tuple[bytes, dict[int, int]]:
@@ -87,23 +83,23 @@ def _rewrite(data: bytes) -> tuple[bytes, dict[int, int]]:
     for name in sheets:
         xml = _ERROR_CELL.sub(rb"\1str", parts[name])
         xml = _NO_RESULT.sub(rb'<c\1 t="str"><v>#formula not calculated!</v></c>', xml)
-        parts[name] = (
-            _CELL_ROW.sub(lambda c: c[1] + b"%d" % moved[int(c[2])], xml) if moved else xml
-        )
+        if moved:
+            xml = _CELL_ROW.sub(lambda cell: cell[1] + b"%d" % moved[int(cell[2])], xml)
+        parts[name] = xml
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
         for name, part in parts.items():
             archive.writestr(name, _ODS_ERROR.sub(b"", part) if name == "content.xml" else part)
     return copy.getvalue(), {place: row for row, place in moved.items()}
 
 
-def _add_errors_of_xls(data: bytes, sheets: list[Sheet]) -> None:
+def _add_errors_of_xls(data: bytes, sheets: dict[str, Sheet]) -> None:
     """The old binary format cannot be rewritten, so a second library finds its errors."""
     book = xlrd.open_workbook(
         file_contents=data, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
     )
-    for sheet in sheets:
-        for line, cells in enumerate(book.sheet_by_name(sheet.name).get_rows(), 1):
+    for name, sheet in sheets.items():
+        for line, cells in enumerate(book.sheet_by_name(name).get_rows(), 1):
             for column, cell in enumerate(cells):
                 if cell.ctype == xlrd.XL_CELL_ERROR:
-                    row = sheet.rows.setdefault(line, [""] * len(cells))
+                    row = sheet.setdefault(line, [""] * len(cells))
                     row[column] = xlrd.error_text_from_code.get(cell.value, "#ERROR!")

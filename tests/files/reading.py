@@ -6,7 +6,8 @@ from typing import NamedTuple
 import openpyxl
 
 from agent.config import ChartConfig
-from agent.files.tables import Table, TableOptions
+from agent.files.tables.reading_options import TableOptions
+from agent.files.tables.table import Table
 
 
 class Result(NamedTuple):
@@ -35,6 +36,10 @@ def read(data, chart=None, name="", **options):
     entries = table.entries(ChartConfig(topic="t", **chart or {}), notices.append)
     pairs = [(entry.stream, entry.reading) for entry in entries if not entry.below]
     return Result([stream for stream, _ in pairs], [reading for _, reading in pairs], notices)
+
+
+def read_bytes(data, name, options, chart, report):
+    return list(Table(io.BytesIO(data), options, name).entries(chart, report))
 
 
 def workbook(hidden=(), **sheets):

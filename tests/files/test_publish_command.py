@@ -7,9 +7,9 @@ import yaml
 from click.testing import CliRunner
 
 from agent.cli import main
-from agent.cli.table_options import MAX_NOTICES_SHOWN
+from agent.cli.table_source import MAX_NOTICES_SHOWN
 from agent.config import Config, load_config
-from agent.files.publish.payloads import PayloadWriter
+from agent.files.payloads import PayloadWriter
 from agent.intake.router import Router
 from agent.readings import Reading
 from tests.system.peer import Peer

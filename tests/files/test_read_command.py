@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from agent.cli import main
-from agent.files.tables import natural_key
+from agent.files.tables.filenames import natural_key
 from tests.files.machines import HEADER, lines, samples
 
 PEAKS = {"s1": 410.5, "s2": 388.5, "S3": 402.5, "s10": 395.5, "s11": 420.5}

@@ -163,3 +163,8 @@ def test_an_export_reads_back():
     ]
     assert result.skipped == [3, 5]
     assert "--by stream" in read(out.getvalue()).said
+
+
+def test_a_column_of_words_with_no_header_gives_no_reading():
+    result = read("Lot 1,Fast,351.7\nLot 2,Std,459.3\n", column="2")
+    assert (result.values, result.skipped) == ([], [1, 2])

@@ -6,9 +6,9 @@ import pytest
 
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.files.tables import TableOptions, read_bytes
+from agent.files.tables.reading_options import TableOptions
 from agent.readings import Reading
-from tests.files.reading import read
+from tests.files.reading import read, read_bytes
 
 
 def flagged(name, failed, ran_out):

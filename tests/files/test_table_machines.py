@@ -12,10 +12,10 @@ import pytest
 
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.files.tables import TableOptions, read_bytes
+from agent.files.tables.reading_options import TableOptions
 from tests.files import machines
 from tests.files.machines import EXPORTS, HEADER, PEAKS, THREE, lines, loads, samples
-from tests.files.reading import read
+from tests.files.reading import read, read_bytes
 
 WAYS = [
     pytest.param(data, options, values, id=f"{name}: {options}")

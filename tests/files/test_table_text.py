@@ -7,8 +7,10 @@ import pytest
 
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.files.tables import Table, TableOptions, split_file
+from agent.files.tables import split_file
+from agent.files.tables.reading_options import TableOptions
 from agent.files.tables.structure import HEAD_ROWS
+from agent.files.tables.table import Table
 from tests.files.reading import read
 
 VALUES = [3.7, 2.74, 12.5]

@@ -13,7 +13,7 @@ from openpyxl import Workbook
 
 from agent.errors import UserError
 from agent.files import isolation
-from agent.files.watch import first_start, ingest
+from agent.files.watch import ingest
 from agent.files.watch.snapshot import Snapshot
 from tests.files.watched_folder import SETTLE, Machine, table
 
@@ -77,7 +77,7 @@ def test_existing_files_can_be_sent(machine):
 
 
 def test_old_files_that_were_never_read(machine, monkeypatch):
-    monkeypatch.setattr(first_start, "MAX_FILES_READ", 0)
+    monkeypatch.setattr(ingest, "MAX_FILES_READ", 0)
     for name in ("grows", "moves", "reused", "rewritten", "shifted"):
         machine.write(f"{name}.csv", table(11) if name == "reused" else table(11, 12))
     machine.start()
@@ -327,10 +327,10 @@ def test_old_rows_stay_old_when_the_first_options_were_wrong(machine):
 
 
 def test_a_fault_of_the_program_on_one_file_blocks_no_other(machine, monkeypatch):
-    def read_bytes(data, name, *rest, usual=ingest.read_bytes):
-        return 1 / 0 if name == "a.csv" else usual(data, name, *rest)
+    def open_table(file, options, name, usual=ingest.Table):
+        return 1 / 0 if name == "a.csv" else usual(file, options, name)
 
-    monkeypatch.setattr(ingest, "read_bytes", read_bytes)
+    monkeypatch.setattr(ingest, "Table", open_table)
     machine.start().write("a.csv", table(1))
     machine.write("b.csv", table(2))
     assert machine.wait(LONG) == [2]

@@ -2,7 +2,7 @@
 
 import os
 
-from agent.files.tables import TableOptions
+from agent.files.tables.reading_options import TableOptions
 from agent.files.watch.folder import BUSY_SECONDS, IDLE_SECONDS, NEWEST_POLLED, Folder
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agent.files.tables import Entry
+from agent.files.tables.reading_options import Entry
 from agent.files.watch.rows import Row, compare
 from agent.readings import Reading
 

@@ -5,10 +5,9 @@ import os
 import time
 
 from agent.config import Config
-from agent.files.publish.destination import Destination
-from agent.files.tables import TableOptions
-from agent.files.watch.collector import Collector
-from agent.files.watch.folder import Folder
+from agent.files.destination import Destination
+from agent.files.tables.reading_options import TableOptions
+from agent.files.watch.collector import Collector, WatchSettings
 from agent.files.watch.outbox import Outbox
 from agent.files.watch.state import State
 
@@ -36,13 +35,14 @@ class Machine:
         options = TableOptions(**options)
         config = Config.model_validate({"charts": {"c": {"topic": topic, **dict(chart)}}})
         destination = Destination(config, topic, None, options.names_streams)
-        folder = Folder(self.folder, options, self._clock)
-        outbox = Outbox(self.state, destination, "pc", "tag")
-        self.collector = Collector(
-            folder, self.state, outbox, destination, options, SETTLE, self._clock, unended_rows
+        existing = "publish" if send_existing else "skip"
+        settings = WatchSettings(
+            self.folder, self._state_dir, options, SETTLE, existing, unended_rows
         )
+        outbox = Outbox(self.state, destination, "pc", "tag")
+        self.collector = Collector(settings, self.state, outbox, self._clock)
         self._written_ns += 10**9
-        self.collector.start(send_existing, launched=self._written_ns / 1e9)
+        self.collector.start(launched=self._written_ns / 1e9)
         return self
 
     def stop(self):

@@ -6,7 +6,7 @@ import click
 from agent.cli import options
 from agent.cli.table_options import TableSource, table_options
 from agent.errors import UserError
-from agent.files.tables import Entry
+from agent.files.tables.reading_options import Entry
 from agent.period import iso_time
 from agent.store.spreadsheet import row_writer
 

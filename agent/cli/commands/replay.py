@@ -16,7 +16,7 @@ from agent.cli import options
 from agent.cli.table_options import TableSource, table_options
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.files.tables.ordering import in_chart_order
+from agent.files.tables.table import in_chart_order
 from agent.logs import one_line
 from agent.monitor.amounts import amount
 from agent.monitor.journal import Specimen, Unmeasured
@@ -46,7 +46,7 @@ def command(table: TableSource, style: str, plot: Path | None, **settings: Any) 
     It exits 0 whether or not the chart alarms. PATH may be - for standard input.
     """
     name, chart = options.chosen_chart(**settings)
-    if "subgroup_size" not in chart.model_fields_set and (width := table.width(chart)):
+    if "subgroup_size" not in chart.model_fields_set and (width := table.width()):
         settings["subgroup_size"] = width
         name, chart = options.chosen_chart(**settings)
     if plot:

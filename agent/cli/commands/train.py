@@ -11,7 +11,7 @@ from agent.config import Config
 from agent.config.chart import MAX_TRAINING_READINGS
 from agent.daemon import logbook, offline
 from agent.errors import UserError
-from agent.files.tables.ordering import in_chart_order
+from agent.files.tables.table import in_chart_order
 from agent.live.command_request import CommandRequest
 from agent.readings import Reading
 

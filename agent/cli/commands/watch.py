@@ -3,22 +3,17 @@
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 import click
 
 from agent import logs
-from agent.cli.destination_options import (
-    destination_options,
-    find_destination,
-    finite_seconds,
-    has_config_file,
-)
+from agent.cli import destination_options as sending
 from agent.cli.table_options import reading_options
 from agent.config import Config
 from agent.errors import UserError
-from agent.files.publish.destination import Destination
-from agent.files.tables import TableOptions
-from agent.files.watch.process import Watcher, WatchSettings
+from agent.files.watch.collector import WatchSettings
+from agent.files.watch.process import Watcher
 from agent.mqtt.connecting import check_credentials
 
 log = logging.getLogger(__name__)
@@ -45,7 +40,7 @@ log = logging.getLogger(__name__)
     type=click.FloatRange(0, min_open=True),
     default=3.0,
     show_default=True,
-    callback=finite_seconds,
+    callback=sending.finite_seconds,
     metavar="SECONDS",
     help="How long a file must stay unchanged before it is read.",
 )
@@ -55,20 +50,10 @@ log = logging.getLogger(__name__)
     help="The machine writes no line break after a file's last row, so do not wait for one.",
 )
 @click.option("--name", help="The watcher's name in its status topic.  [default: the folder's]")
-@destination_options
+@sending.destination_options
 @reading_options
 def command(
-    folder: Path,
-    state_dir: Path,
-    existing: str,
-    settle: float,
-    unended_rows: bool,
-    name: str | None,
-    topic: str,
-    interval: float,
-    chart_name: str | None,
-    config: Config,
-    reading: TableOptions,
+    folder: Path, state_dir: Path, topic: str, chart_name: str | None, config: Config, **given: Any
 ) -> None:
     """Publish each new file of FOLDER, and each new row of a file that grows, once and in order.
 
@@ -79,20 +64,13 @@ def command(
     folder, state_dir = Path(os.path.abspath(folder)), Path(os.path.abspath(state_dir))
     if state_dir.is_relative_to(folder):
         raise UserError("--state-dir must be outside the folder that is watched")
-    destination = find_destination(config, topic, chart_name, reading)
+    settings = WatchSettings(folder, state_dir, **given)
+    destination = sending.find_destination(config, topic, chart_name, settings.reading)
     check_credentials(config.broker)
     logs.configure(config.log)
-    _advise_on_ids(destination)
-    send_existing = existing == "publish"
-    settings = WatchSettings(
-        folder, state_dir, reading, settle, interval, send_existing, unended_rows, name
-    )
-    Watcher(settings, config, destination).run()
-
-
-def _advise_on_ids(destination: Destination) -> None:
     risk = "the reading that is under way when the watcher or the broker fails can count twice"
-    if not (destination.chart_name and has_config_file()):
+    if not (destination.chart_name and sending.has_config_file()):
         log.info("give the agent's chart the key `id: /id`; without it, %s", risk)
     elif not (destination.chart.id and destination.chart.value):
         log.warning("chart %s reads no id, so %s; add `id: /id`", destination.chart_name, risk)
+    Watcher(settings, config, destination).run()

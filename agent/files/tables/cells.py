@@ -38,10 +38,6 @@ def number(cell: str) -> re.Match[str] | None:
     return _NUMBER.fullmatch(text if text.isascii() else text.translate(_FULL_WIDTH))
 
 
-def is_blank(cells: list[str]) -> bool:
-    return not "".join(cells).strip(PADDING)
-
-
 def filled(cells: list[str]) -> list[int]:
     """Return the columns that hold something."""
     return [i for i, cell in enumerate(cells) if cell.strip(PADDING)]
@@ -67,11 +63,6 @@ def is_error(cell: str) -> bool:
 
 def has_digit(text: str) -> bool:
     return any(map(str.isdigit, text))
-
-
-def stem(label: str) -> str:
-    """Return what labels have in common: S1 and S27 give S, and any number or date nothing."""
-    return label.strip("0123456789 .,:/+-_TZ")
 
 
 def rough_value(cell: str) -> float:

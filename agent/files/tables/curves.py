@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from agent.errors import UserError
 from agent.files.tables.cells import at
-from agent.files.tables.named_values import matching
-from agent.files.tables.reading_options import Notice, Report, TableOptions
-from agent.files.tables.shapes import NEAR_ZERO, Series, Shape
+from agent.files.tables.reading_options import TableOptions
+from agent.files.tables.shapes import NEAR_ZERO, Series
+from agent.files.tables.split_file import SplitFile
 from agent.files.tables.structure import Block
-from agent.files.tables.vocabulary import is_identity
+from agent.files.tables.vocabulary import is_identity, matching
 
 MIN_SAMPLES = 3
 
@@ -40,9 +40,9 @@ class Piece:
     lanes: int
     rows: NDArray[np.intp]  # Positions in the block.
     values: Series
-    axis: Series | None
-    is_timed: bool  # Whether the axis is time.
-    label: tuple[str, ...]
+    axis: Series | None = None
+    is_timed: bool = False  # Whether the axis is time.
+    label: tuple[str, ...] = ()
 
     @cached_property
     def peak(self) -> float:
@@ -52,13 +52,12 @@ class Piece:
     def lines(self) -> list[int]:
         return [self.block.rows[row][0] for row in self.rows]
 
-    @property
-    def line(self) -> int:
-        return self.block.rows[int(self.rows[0])][0]
+    def own(self, columns: list[int], default: int) -> int:
+        """If there is one of these columns for each lane, return the one beside this curve."""
+        return columns[self.lane] if len(columns) == self.lanes else default
 
     def own_column(self, column: int) -> int:
-        """Of the columns named as this one, return the one beside this curve."""
-        return _own(matching(self.block.names, at(self.block.names, column)), self, column)
+        return self.own(matching(self.block.names, at(self.block.names, column)), column)
 
     def cut(self, start: int, end: int) -> "Piece":
         axis = None if self.axis is None else self.axis[start:end]
@@ -71,84 +70,80 @@ class Curve:
     peak: float
     extreme: float = 0  # What the machine recorded apart from the samples.
 
-    @property
-    def line(self) -> int:
-        return self.pieces[0].line
+    @cached_property
+    def lines(self) -> list[int]:
+        return [line for piece in self.pieces for line in piece.lines]
 
     @property
-    def size(self) -> int:
-        return sum(len(piece.rows) for piece in self.pieces)
+    def values(self) -> Series:
+        return np.concatenate([piece.values for piece in self.pieces])
 
 
-def without_strays(shape: Shape, values: Series, options: TableOptions, report: Report) -> Series:
-    """Leave out each lone row of other numbers, such as the next specimen's sizes and mass.
+def _without_strays(file: SplitFile, block: Block, values: Series) -> NDArray[np.intp]:
+    """Return the rows with a sample, and no lone row such as the next specimen's sizes and mass.
 
     Such a row is far above the sample before it, and out of step with the rows on both sides.
     """
-    rows = np.flatnonzero(~np.isnan(values))
+    shape, rows = file.shape(block), np.flatnonzero(~np.isnan(values))
     if len(rows) <= MIN_SAMPLES:
-        return values
-    lines, sizes = np.array([shape.block.rows[row][0] for row in rows]), np.abs(values[rows])
+        return rows
+    lines, sizes = np.array([block.rows[row][0] for row in rows]), np.abs(values[rows])
     breaks = np.diff(lines) > np.median(np.diff(lines))
     for axis in shape.axes[:1]:
         steps = np.diff(shape.column(axis)[rows])
         breaks |= np.abs(steps) > _JUMP * np.nanpercentile(np.abs(steps), 90)
     is_lone = breaks & np.append(breaks[1:], True) & (np.diff(sizes) > _SMALL_STEP * sizes[1:])
-    for i in np.flatnonzero(is_lone) + 1:
-        if options.curves == "one":
+    for line in lines[1:][is_lone]:
+        if file.options.curves == "one":
             raise UserError(
-                f"line {lines[i]} is no sample of a curve, and may begin another specimen; "
+                f"line {line} is no sample of a curve, and may begin another specimen; "
                 "leave out --curves one, or choose one test with --lines"
             )
-        report(Notice("its numbers do not continue the curve", int(lines[i]), 1))
-        values[rows[i]] = np.nan
-    return values
+        file.note("its numbers do not continue the curve", int(line), 1)
+    return np.delete(rows, np.flatnonzero(is_lone) + 1)
 
 
 def pieces_of(
-    shape: Shape, columns: list[int], column: int, values: Series, options: TableOptions
+    file: SplitFile, block: Block, columns: list[int], lane: int, values: Series
 ) -> Iterator[Piece]:
-    """Cut a column at each gap, change of specimen and fresh start of its axis."""
-    block, rows = shape.block, np.flatnonzero(~np.isnan(values))
+    """Cut one of the columns at each gap, change of specimen and fresh start of its axis."""
+    shape, rows = file.shape(block), _without_strays(file, block, values)
     if not len(rows):
         return
-    whole = Piece(
-        block, column, columns.index(column), len(columns), rows, values[rows], None, False, ()
-    )
-    labels = _labels(whole, options)
+    whole = Piece(block, columns[lane], lane, len(columns), rows, values[rows])
+    labels = _labels(whole, file.options)
     if sum(a != b for a, b in pairwise(labels)) * MIN_SAMPLES > len(rows):
         # The specimens take turns, row by row.
         place = {label: n for n, label in enumerate(dict.fromkeys(labels))}
         order = sorted(range(len(rows)), key=lambda i: place[labels[i]])
         rows, labels = rows[order], [labels[i] for i in order]
         whole = replace(whole, rows=rows, values=values[rows])
-    lines = np.diff(whole.lines)
-    starts = _after(lines > np.median(lines)) if len(lines) else set()
+    gaps = np.diff(whole.lines)
+    breaks = gaps > (np.median(gaps) if len(gaps) else 0)
     if axes := [i for i in shape.axes if i not in columns]:
-        axis = _without_gaps(shape.column(_own(axes, whole, axes[0]))[rows])
+        axis = _without_gaps(shape.column(whole.own(axes, axes[0]))[rows])
         whole = replace(whole, axis=axis, is_timed=bool(shape.clocks))
-        starts |= _after(_goes_back(axis[0], axis[:-1], axis[1:]))
-    starts |= {i for i in range(1, len(labels)) if labels[i] != labels[i - 1]}
-    for start, end in pairwise([0, *sorted(starts), len(rows)]):
+        breaks |= _goes_back(axis[0], axis[:-1], axis[1:])
+    breaks[[i for i, (a, b) in enumerate(pairwise(labels)) if a != b]] = True
+    for start, end in pairwise([0, *(np.flatnonzero(breaks) + 1), len(rows)]):
         yield replace(whole.cut(start, end), label=labels[start] if labels else ())
 
 
-def join_pieces(pieces: list[Piece], options: TableOptions, report: Report) -> list[Curve]:
+def join_pieces(file: SplitFile, pieces: list[Piece]) -> list[Curve]:
     curves: list[Curve] = []
+    is_one = file.options.curves == "one"
     for piece in pieces:
-        if curves and (options.curves == "one" or not _begins(curves[-1], piece, options)):
+        if curves and (is_one or not _begins(curves[-1], piece, file.options)):
             curves[-1].pieces.append(piece)
             curves[-1].peak = max(curves[-1].peak, piece.peak)
         else:
             curves.append(Curve([piece], piece.peak))
-    if options.curves == "one":
-        return curves
-    return [part for curve in curves for part in _split_loadings(curve, options, report)]
+    return curves if is_one else [part for whole in curves for part in _split_loadings(file, whole)]
 
 
 def _begins(curve: Curve, piece: Piece, options: TableOptions) -> bool:
     """Whether the piece is the start of another specimen's curve."""
-    before = curve.pieces[-1]
+    before, line = curve.pieces[-1], piece.lines[0]
     if piece.label != before.label:
         return True
     has_header = piece.block is not before.block
@@ -160,10 +155,10 @@ def _begins(curve: Curve, piece: Piece, options: TableOptions) -> bool:
 
     if _restarts(curve, piece):
         if has_header and not is_announced and _kind(piece.block) != _kind(before.block):
-            return _ask(piece, "a curve with other columns", options)
+            return _ask(line, "there is a curve with other columns", options)
         if has_header or is_seamless or len(piece.rows) < MIN_SAMPLES:
             return has_header
-        return is_loaded or _ask(piece, "a curve with almost no load", options)
+        return is_loaded or _ask(line, "there is a curve with almost no load", options)
     if is_seamless:
         return False
     if is_announced and (not piece.is_timed or any(map(_names_specimen, heading))):
@@ -171,7 +166,7 @@ def _begins(curve: Curve, piece: Piece, options: TableOptions) -> bool:
     if piece.axis is None:
         return len(piece.rows) >= MIN_SAMPLES and (is_loaded or has_header)
     starts_unloaded = is_loaded and abs(first) <= NEAR_ZERO * piece.peak
-    return is_announced and starts_unloaded and _ask(piece, "a new heading", options)
+    return is_announced and starts_unloaded and _ask(line, "there is a new heading", options)
 
 
 def _restarts(curve: Curve, piece: Piece) -> bool:
@@ -191,27 +186,23 @@ def _names_specimen(text: str) -> bool:
     return is_identity(re.sub(r"\s*[:=].*|[\s#_-]*\d.*", "", text.rpartition(" : ")[2]))
 
 
-def _split_loadings(curve: Curve, options: TableOptions, report: Report) -> Iterator[Curve]:
+def _split_loadings(file: SplitFile, curve: Curve) -> Iterator[Curve]:
     """Deal with a load that returns to zero and rises again, with nothing else to mark it."""
-    sizes = np.abs(np.concatenate([piece.values for piece in curve.pieces]))
+    sizes = np.abs(curve.values)
     high = np.flatnonzero(sizes > _LOADED * curve.peak)
-    starts, sudden = [], []
+    starts = []
     for i in np.flatnonzero(np.diff(high) > MIN_SAMPLES - 1):
         between = sizes[high[i] + 1 : high[i + 1]]
         if between.min() < _UNLOADED * curve.peak:
             starts.append(int(high[i] + 1 + between.argmin()))
             top = sizes[max(0, high[i] - 1) : high[i] + 1].max()
             if top > 0.5 * curve.peak and between[:2].min() < NEAR_ZERO * top:
-                sudden.append(starts[-1])
-    lines = [line for piece in curve.pieces for line in piece.lines] if starts else []
-    if starts and options.curves is None:
-        if sudden:
-            raise _doubt(lines[sudden[0]], "the load drops to zero and rises again")
+                what = "the load drops to zero and rises again"
+                _ask(curve.lines[starts[-1]], what, file.options)
+    if starts and file.options.curves is None:
         message = f"the load rises from zero {len(starts) + 1} times, which is read as one test"
-        report(Notice(f"{message}; if each is a specimen, give --curves many", lines[starts[0]]))
-    if not starts or options.curves is None:
-        yield curve
-        return
+        file.note(f"{message}; if each is a specimen, give --curves many", curve.lines[starts[0]])
+        starts = []
     offsets = np.cumsum([0, *(len(piece.rows) for piece in curve.pieces)])
     for start, end in pairwise([0, *starts, len(sizes)]):
         pieces = [
@@ -222,17 +213,14 @@ def _split_loadings(curve: Curve, options: TableOptions, report: Report) -> Iter
         yield Curve(pieces, float(sizes[start:end].max()))
 
 
-def _ask(piece: Piece, what: str, options: TableOptions) -> bool:
+def _ask(line: int, what: str, options: TableOptions) -> bool:
+    """In doubt, only --curves many says that another specimen begins."""
     if options.curves is None:
-        raise _doubt(piece.line, f"there is {what}")
+        raise UserError(
+            f"line {line}: {what}, which may or may not be another specimen; give --curves many "
+            "if it is, or --curves one if the file holds a single test"
+        )
     return True
-
-
-def _doubt(line: int, what: str) -> UserError:
-    return UserError(
-        f"line {line}: {what}, which may or may not be another specimen; give --curves many "
-        "if it is, or --curves one if the file holds a single test"
-    )
 
 
 def _without_gaps(axis: Series) -> Series:
@@ -242,10 +230,6 @@ def _without_gaps(axis: Series) -> Series:
         return axis
     following = np.searchsorted(known, np.arange(len(axis))).clip(max=len(known) - 1)
     return np.asarray(axis[known[following]])
-
-
-def _after(steps: NDArray[np.bool_]) -> set[int]:
-    return {int(step) + 1 for step in np.flatnonzero(steps)}
 
 
 def _goes_back(origin: float, before: Series, after: Series) -> NDArray[np.bool_]:
@@ -269,10 +253,6 @@ def _labels(piece: Piece, options: TableOptions) -> list[tuple[str, ...]]:
         if column != piece.column and MIN_SAMPLES * len(set(cells)) <= len(cells):
             columns.append(cells)
     return list(zip(*columns, strict=True))
-
-
-def _own(columns: list[int], piece: Piece, default: int) -> int:
-    return columns[piece.lane] if len(columns) == piece.lanes else default
 
 
 def _kind(block: Block) -> list[str]:

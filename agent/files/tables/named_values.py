@@ -1,11 +1,12 @@
-"""Named values, such as `Fmax;285.3;N` or `Lot: A12`, and finding a value or a column by name."""
+"""Named values, such as `Fmax;285.3;N` or `Lot: A12`, and finding one by its name."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
+from agent.files.tables import vocabulary as words
 from agent.files.tables.cells import Stored, at, filled, fold, is_word, number
-from agent.files.tables.units import is_unit, name_and_unit, unit_in
-from agent.files.tables.vocabulary import is_administration, is_load_unit, is_quantity
+from agent.files.tables.vocabulary import is_load_unit, is_unit, name_and_unit, unit_in
 from agent.intake.numbers import PADDING
 
 # A name, then its value after a colon, an equals sign, a row of dots, or a gap of several spaces.
@@ -39,12 +40,13 @@ def is_plain_number(cell: str) -> bool:
     return bool(match and (not match["unit"] or (is_unit(match["unit"]) and match["unit"] != "A")))
 
 
+@lru_cache(maxsize=4096)
 def is_property(label: str) -> bool:
     """Whether a row's label names a property, such as `Width (mm)`, rather than a specimen."""
     if label.endswith((":", "=")) or " : " in label:
         return True
     name, unit = name_and_unit(label)
-    return is_unit(unit) or is_quantity(name) or is_administration(name)
+    return is_unit(unit) or words.is_quantity(name) or words.is_administration(name)
 
 
 def named_values(line: int, cells: list[str], delimiter: str | None) -> list[Named]:
@@ -78,18 +80,6 @@ def find_named(values: list[Named], wanted: str) -> list[Named]:
     return next((found for test in tests if (found := list(filter(test, values)))), [])
 
 
-def matching(names: list[str], wanted: str) -> list[int]:
-    """Return the columns of that name, by the strictest comparison that finds any."""
-    for spell in (str.strip, fold):
-        if found := [i for i, name in enumerate(names) if spell(name) == spell(wanted)]:
-            return found
-    return [i for i, name in enumerate(names) if fold(name_and_unit(name)[0]) == fold(wanted)]
-
-
-def is_position(wanted: str) -> bool:
-    return bool(re.fullmatch(r"[1-9][0-9]{0,3}", wanted))
-
-
 def _in_one_cell(used: list[str], delimiter: str | None) -> re.Match[str] | None:
     match = _IN_ONE_CELL.fullmatch(used[0])
     if match is None or len(used) == 1:
@@ -100,12 +90,11 @@ def _in_one_cell(used: list[str], delimiter: str | None) -> re.Match[str] | None
     return None
 
 
-def _rejoin_words(words: list[str]) -> list[str]:
+def _rejoin_words(cells: list[str]) -> list[str]:
     """Put a name of several words together again, after spaces were taken as delimiters."""
-    ends = (i for i in range(1, len(words)) if words[i - 1][-1] in ":=" or number(words[i]))
-    end = next(ends, len(words))
-    name, rest = " ".join(words[:end]), words[end:]
-    return [name, " ".join(rest)] if rest else [name]
+    ends = (i for i in range(1, len(cells)) if cells[i - 1][-1] in ":=" or number(cells[i]))
+    end = next(ends, len(cells))
+    return [" ".join(part) for part in (cells[:end], cells[end:]) if part]
 
 
 def _named(line: int, label: str, cells: list[str]) -> Named:

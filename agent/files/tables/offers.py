@@ -4,17 +4,21 @@ Each option is tried before it is offered, and is shown with the readings that i
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
+from agent.config.chart import ChartConfig
 from agent.errors import UserError
 from agent.files.tables import vocabulary as words
 from agent.files.tables.cells import at, filled, fold, is_word
 from agent.files.tables.columns import counts_rows
+from agent.files.tables.entries import AcrossFiles, read_entries
 from agent.files.tables.named_values import Named
 from agent.files.tables.peaks import family_name
-from agent.files.tables.reading_options import Entry, TableOptions
+from agent.files.tables.reading_options import DEFAULT_COLUMN, NoChoice, TableOptions
 from agent.files.tables.split_file import SplitFile
 from agent.files.tables.structure import Block, Page
 
@@ -27,7 +31,6 @@ _MAX_WIDTH = 50  # Of an option or a cell that is shown.
 _RESULT, _PEAK, _LOAD, _OTHER = range(4)
 
 Way = dict[str, Any]  # Options, by their names in `TableOptions`.
-ReadWith = Callable[[TableOptions], list[Entry]]  # Returns the first entries that options give.
 
 
 class _Offer(NamedTuple):
@@ -48,7 +51,25 @@ class _Offer(NamedTuple):
         return _LOAD if words.is_load(name, unit) else _OTHER
 
 
-def list_offers(file: SplitFile, read_with: ReadWith) -> str:
+@contextmanager
+def offering(file: SplitFile) -> Iterator[None]:
+    """Add to an error what the file offers."""
+    try:
+        yield
+    except NoChoice as error:
+        options, pages = file.options, file.pages(preview=True)
+        is_one_table = all(len(file.tables(p)) == len(p.blocks) <= 1 for p in pages)
+        is_one_table &= not any(value.is_number for page in pages for value in page.values)
+        is_column_asked = (options.column or options.wide) and not options.peak
+        offers = "" if is_one_table and is_column_asked else _list_offers(file)
+        # The names of one header say little of a file that has several.
+        problem = str(error) if is_one_table or not offers else error.brief
+        if f"no column is named {DEFAULT_COLUMN!r}" in problem and not is_one_table:
+            problem = "an option must say which of its numbers are the readings"
+        raise UserError(f"{problem}\n{offers}".rstrip()) from None
+
+
+def _list_offers(file: SplitFile) -> str:
     previews = file.pages(preview=True)
     has_curves = any(file.shape(block).curves for page in previews for block in page.blocks)
     offers: dict[str, _Offer] = {}
@@ -61,7 +82,7 @@ def list_offers(file: SplitFile, read_with: ReadWith) -> str:
     unread = []
     for offer in ranked[:MAX_OFFERS]:
         try:
-            flags, shown = _try(file.options, offer, read_with)
+            flags, shown = _try(file, offer)
             (others if offer.rank == _OTHER else likely).setdefault(flags, shown)
         except UserError as error:
             unread += [f"  {offer.name!r}: {error}"] * (offer.rank != _OTHER)
@@ -79,21 +100,18 @@ def list_offers(file: SplitFile, read_with: ReadWith) -> str:
 
 
 def _offers(file: SplitFile, page: Page, has_curves: bool) -> Iterator[_Offer]:
-    sheet = page.grid.sheet
-    curved = [block for block in page.blocks if file.shape(block).curves]
     in_tables = {line for block in file.tables(page) for line, _ in block.rows}
     for value in page.values:
         if value.is_number and value.line not in in_tables and not _is_label(value):
             names = [value.short_name, value.name, f"{value.name} ({value.unit})"]
             ways = [{"result": name} for name in names]
-            yield _Offer(value.short_name, value.unit, _place(sheet, value.line), ways)
+            yield _Offer(value.short_name, value.unit, _place(page.grid.sheet, value.line), ways)
     for block in file.tables(page):
         # Beside curves or other tables, numbers with no name cannot be told from settings.
-        if (block.has_header or len(page.blocks) == 1) and not (
-            has_curves and block.is_part_of_curve
-        ):
+        is_clear = block.has_header or len(page.blocks) == 1
+        if is_clear and not (has_curves and block.is_part_of_curve):
             yield from _table_offers(file, block, as_result=has_curves or len(block.rows) == 1)
-    for block in curved:
+    for block in (block for block in page.blocks if file.shape(block).curves):
         yield from _curve_offers(file, block)
 
 
@@ -135,14 +153,15 @@ def _curve_offers(file: SplitFile, block: Block) -> Iterator[_Offer]:
         yield _Offer(names[0], unit, where, [{"column": n, "peak": True} for n in names])
 
 
-def _try(given: TableOptions, offer: _Offer, read_with: ReadWith) -> tuple[str, str]:
+def _try(file: SplitFile, offer: _Offer) -> tuple[str, str]:
     """Return the first of the offer's options that gives readings, and those readings."""
     kept = ("decimal", "delimiter", "encoding", "sheet", "lines")
-    plain = TableOptions(censored_column="", **{name: getattr(given, name) for name in kept})
-    problem = UserError("it has no value above zero")
+    plain = TableOptions(censored_column="", **{name: getattr(file.options, name) for name in kept})
+    chart, problem = ChartConfig(topic="#"), UserError("it has no value above zero")
     for way in offer.ways + [way | {"factor": -1.0} for way in offer.ways if "peak" not in way]:
         try:
-            entries = read_with(replace(plain, **way))
+            found = read_entries(file.for_pass(replace(plain, **way)), chart, AcrossFiles(), {})
+            entries = list(islice((entry for entry in found if not entry.below), SAMPLES_SHOWN + 1))
         except UserError as error:
             problem = error if way is offer.ways[0] else problem
             continue

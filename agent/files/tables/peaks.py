@@ -8,24 +8,15 @@ import numpy as np
 
 from agent.errors import UserError
 from agent.files.tables.cells import Stored, at, filled, fold, is_word, number
-from agent.files.tables.columns import Selection, find_roles
-from agent.files.tables.curves import Curve, Piece, join_pieces, pieces_of, without_strays
-from agent.files.tables.decimals import Decimals
-from agent.files.tables.named_values import is_position
-from agent.files.tables.reading_options import (
-    DEFAULT_COLUMN,
-    NoChoice,
-    Notice,
-    Report,
-    TableOptions,
-)
-from agent.files.tables.results import choose_unit, columns_named
+from agent.files.tables.columns import find_roles, sample_of
+from agent.files.tables.curves import Curve, Piece, join_pieces, pieces_of
+from agent.files.tables.reading_options import DEFAULT_COLUMN, NoChoice
+from agent.files.tables.results import Columns, choose_unit, columns_named
 from agent.files.tables.shapes import MIN_ROWS, Series
-from agent.files.tables.specimen_rows import sample_of
-from agent.files.tables.split_file import SplitFile
+from agent.files.tables.split_file import Selection, SplitFile
 from agent.files.tables.structure import HEAD_ROWS, Block
-from agent.files.tables.units import UnitCheck, same_unit
-from agent.files.tables.vocabulary import is_load, is_result
+from agent.files.tables.values import Decimals, UnitCheck
+from agent.files.tables.vocabulary import is_load, is_result, position, same_unit
 from agent.intake.numbers import Refused, quote
 
 MAX_EXTREMES = 2  # The rows of a block that only gives a curve's minimum and maximum.
@@ -37,31 +28,32 @@ _FIRST_DATE = 30_000  # As Excel counts days.
 
 _NUMBERING = re.compile(r"[ .#-]*\d+$")
 
-Columns = list[tuple[Block, int]]
 
-
-def select_peaks(file: SplitFile, wanted: str | None, unit: str, report: Report) -> list[Selection]:
+def select_peaks(file: SplitFile, wanted: str | None, unit: str) -> list[Selection]:
     """`unit` is the chart's, which chooses between columns of one name."""
-    wanted = wanted or _only_load(file, unit, report)
+    wanted = wanted or _only_load(file, unit)
     columns = [(b, i) for page in file.pages() for b in page.blocks for i in _columns(b, wanted)]
     if not columns:
         raise NoChoice(f"no curve has a column named {wanted!r}")
-    curved = _curved(file, wanted, columns, report)
+    curved = _curved(file, wanted, columns)
     unit = choose_unit([block.unit(i) for block, i in curved], wanted, unit, "--column")
     curved = [(b, i) for b, i in curved if not b.unit(i) or same_unit(b.unit(i), unit)]
     selections: list[Selection] = []
     sheet_of: dict[tuple[int, float], str | None] = {}
     for page in file.pages():
-        curves = _curves(file, [(b, i) for b, i in curved if b.grid is page.grid], report)
+        curves = _curves(file, [(b, i) for b, i in curved if b.grid is page.grid])
         others = [(b, i) for b, i in columns if b.grid is page.grid and (b, i) not in curved]
         for block, column in others:
-            _add_extremes(file, block, column, curves, report)
+            _add_extremes(file, block, column, curves)
         for curve in curves:
-            sheet, mark = page.grid.sheet, (curve.size, curve.peak)
-            if sheet_of.setdefault(mark, sheet) != sheet and curve.size > _MIN_ROWS_FOR_SPIKES:
-                report(Notice(f"sheet {sheet!r} repeats a curve of sheet {sheet_of[mark]!r}"))
+            sheet, mark = page.grid.sheet, (len(curve.lines), curve.peak)
+            if (
+                sheet_of.setdefault(mark, sheet) != sheet
+                and len(curve.lines) > _MIN_ROWS_FOR_SPIKES
+            ):
+                file.note(f"sheet {sheet!r} repeats a curve of sheet {sheet_of[mark]!r}")
             else:
-                selections.append(_peak_row(file, curve, report))
+                selections.append(_peak_row(file, curve))
     return selections
 
 
@@ -76,7 +68,7 @@ def _stem(name: str) -> str:
     return _NUMBERING.sub("", name.replace("_", " ")) or name
 
 
-def _only_load(file: SplitFile, unit: str, report: Report) -> str:
+def _only_load(file: SplitFile, unit: str) -> str:
     """Choose the column where the file leaves no choice."""
     blocks = [block for page in file.pages() for block in page.blocks]
     if not blocks:
@@ -94,7 +86,7 @@ def _only_load(file: SplitFile, unit: str, report: Report) -> str:
     if len(loads) != 1:
         raise NoChoice("--peak needs --column, to say which column is the load")
     (name,) = loads.values()
-    report(Notice(f"the peak is taken from the column {name!r}; --column chooses another"))
+    file.note(f"the peak is taken from the column {name!r}; --column chooses another")
     return name
 
 
@@ -104,10 +96,10 @@ def _columns(block: Block, wanted: str) -> list[int]:
     if found := columns_named(block, wanted):
         # pandas and Excel make repeated names unique as `Force`, `Force.1`, `Force.2`.
         return sorted({*found, *numbered}) if len(numbered) > 1 else found
-    if len(numbered) > 1 or (numbered and not is_position(wanted)):
+    if len(numbered) > 1 or (numbered and not position(wanted)):
         return numbered
-    if is_position(wanted):
-        return [int(wanted) - 1] if int(wanted) - 1 in block.numeric else []
+    if place := position(wanted):
+        return [i for i in block.numeric if i == place - 1]
     # Such as `S1 Force`, `S2 Force`, or `force_a`, `force_b`.
     loads = [i for i in block.numeric if is_load(block.name(i), block.unit(i))]
     worded = [i for i in loads if f" {fold(wanted)} " in f" {fold(block.name(i))} "]
@@ -117,7 +109,7 @@ def _columns(block: Block, wanted: str) -> list[int]:
     return sorted({i for found in listed for i in found}) if all(listed) else []
 
 
-def _curved(file: SplitFile, wanted: str, columns: Columns, report: Report) -> Columns:
+def _curved(file: SplitFile, wanted: str, columns: Columns) -> Columns:
     """Keep the columns of curves. A short block under a curve's header is a part of one."""
     if headers := {b.columns for b, i in columns if file.shape(b).is_curve(i)}:
         return [(b, i) for b, i in columns if b.columns in headers]
@@ -132,42 +124,39 @@ def _curved(file: SplitFile, wanted: str, columns: Columns, report: Report) -> C
                 "add --curves one)"
             )
         message = f"{wanted!r} does not look like a load curve, but only its peak is read"
-        report(Notice(message, block.line))
+        file.note(message, block.line)
     return columns
 
 
-def _curves(file: SplitFile, columns: Columns, report: Report) -> list[Curve]:
+def _curves(file: SplitFile, columns: Columns) -> list[Curve]:
     """Curves side by side are in lanes, and each lane may hold several below one another."""
     lanes: dict[int, list[Piece]] = {}
     for block in dict.fromkeys(block for block, _ in columns):
         own = [i for other, i in columns if other is block]
         if len({block.name(i) for i in own}) > 1:
             names = ", ".join(repr(block.name(i)) for i in own)
-            report(Notice(f"each of {names} is read as a specimen's curve", block.line))
+            file.note(f"each of {names} is read as a specimen's curve", block.line)
         _refuse_shifted_rows(block)
         for lane, column in enumerate(own):
-            values = _read(file, block, column, report)
-            values = without_strays(file.shape(block), values, file.options, report)
-            pieces = pieces_of(file.shape(block), own, column, values, file.options)
+            pieces = pieces_of(file, block, own, lane, _read(file, block, column))
             lanes.setdefault(lane, []).extend(pieces)
-    curves = [c for pieces in lanes.values() for c in join_pieces(pieces, file.options, report)]
+    curves = [c for pieces in lanes.values() for c in join_pieces(file, pieces)]
     return sorted(curves, key=lambda curve: (curve.pieces[0].block.line, curve.pieces[0].column))
 
 
 def _refuse_shifted_rows(block: Block) -> None:
     delimiter, width = block.grid.delimiter, len(block.names)
     for line, cells in block.rows[:-1] if delimiter in (",", " ") else ():
-        is_off = len(cells) > width or (delimiter == " " and len(cells) < width)
-        if is_off and (delimiter == " " or filled(cells)[-1] >= width) and any(map(number, cells)):
-            if delimiter == " " and is_word(cells[0]):
-                continue
+        if len(cells) == width or not any(map(number, cells)):
+            continue
+        if filled(cells)[-1] >= width if delimiter == "," else not is_word(cells[0]):
             raise UserError(
                 f"line {line} has {len(cells)} cells for {width} columns, so its numbers may "
                 "stand under the wrong names; export the file with tabs or semicolons"
             )
 
 
-def _read(file: SplitFile, block: Block, column: int, report: Report) -> Series:
+def _read(file: SplitFile, block: Block, column: int) -> Series:
     """Return the column's numbers, with NaN where a row has none."""
     units = UnitCheck(block.unit(column), None)
     spread = sample_of(block.rows[:: len(block.rows) // HEAD_ROWS + 1], [column])
@@ -180,7 +169,7 @@ def _read(file: SplitFile, block: Block, column: int, report: Report) -> Series:
                 yield np.nan if is_remark and column else decimals.read(cell, line)[0]
             except Refused:
                 if is_word(cell) and any(map(number, cells)):
-                    report(Notice(f"{quote(cell)} is not a number", line, 1))
+                    file.note(f"{quote(cell)} is not a number", line, 1)
                 yield np.nan
 
     values = np.fromiter(numbers(), float, len(block.rows))
@@ -189,9 +178,7 @@ def _read(file: SplitFile, block: Block, column: int, report: Report) -> Series:
     return np.where(np.isinf(values), np.nan, values)
 
 
-def _add_extremes(
-    file: SplitFile, block: Block, column: int, curves: list[Curve], report: Report
-) -> None:
+def _add_extremes(file: SplitFile, block: Block, column: int, curves: list[Curve]) -> None:
     """MTS writes a test's minimum and maximum in a small block, as the samples may miss them."""
     fitting = [
         curve
@@ -202,20 +189,19 @@ def _add_extremes(
     ]
     if not fitting or len(block.rows) > MAX_EXTREMES:
         if len(block.rows) > MAX_EXTREMES and not any(c.pieces[0].block is block for c in curves):
-            report(Notice("a table that is not a curve", block.line, len(block.rows)))
+            file.note("a table that is not a curve", block.line, len(block.rows))
         return
-    peak = float(np.nan_to_num(np.abs(_read(file, block, column, report))).max())
-    before = [curve for curve in fitting if curve.line < block.line]
+    peak = float(np.nan_to_num(np.abs(_read(file, block, column))).max())
+    before = [curve for curve in fitting if curve.lines[0] < block.line]
     neighbours = [*before[-1:], *fitting[len(before) :][:1]]
     curve = min(neighbours, key=lambda curve: abs(curve.peak - peak))
     if curve.peak < peak and (len(curves) == 1 or peak <= _MAX_EXTREME_RATIO * curve.peak):
         curve.extreme = peak
 
 
-def _find_peak(curve: Curve, options: TableOptions, report: Report) -> tuple[float, bool]:
+def _find_peak(file: SplitFile, curve: Curve) -> tuple[float, bool]:
     """Return the extreme as a magnitude, and whether the curve ends there."""
-    values = np.concatenate([piece.values for piece in curve.pieces])
-    lines = [line for piece in curve.pieces for line in piece.lines]
+    values, lines = curve.values, curve.lines
     sizes = np.abs(values)
     top = int(sizes.argmax())
     # The highest load that two neighbours bear out. A fault code may fill several rows.
@@ -227,21 +213,18 @@ def _find_peak(curve: Curve, options: TableOptions, report: Report) -> tuple[flo
         doubt = "is far beyond the other samples, so it may be a spike or a fault code"
         doubt = doubt if is_spike else "is near the first sample, which may not have been zeroed"
         doubt = f"the extreme, {values[top]:g}, {doubt}"
-        if not (options.all_rows or options.curves):
+        if not (file.options.all_rows or file.options.curves):
             advice = "look at that line, and only if it holds a true load, give --all-rows"
             raise UserError(f"line {lines[top]}: {doubt}; {advice}")
-        report(Notice(doubt, lines[top]))
+        file.note(doubt, lines[top])
     loading = values * np.sign(values[:top].sum())
     if not is_spike and loading[top] < 0 and _is_recoil(loading, top):
-        report(
-            Notice(f"{values[top]:g} is the recoil after the break, and is left out", lines[top])
-        )
+        file.note(f"{values[top]:g} is the recoil after the break, and is left out", lines[top])
         sizes = np.maximum(loading, 0)
         top = int(sizes.argmax())
     rising = top >= (len(sizes) - 1) * (1 - _LAST_SHARE) and sizes[-1] >= 0.99 * sizes[top]
     if rising:
-        message = "the curve ends at its peak, so the specimen may not have broken"
-        report(Notice(message, lines[-1]))
+        file.note("the curve ends at its peak, so the specimen may not have broken", lines[-1])
     return max(float(sizes[top]), curve.extreme), bool(rising)
 
 
@@ -252,10 +235,10 @@ def _is_recoil(loading: Series, top: int) -> bool:
     return bool(is_long and 0 < top - peak <= 2 * MIN_ROWS and loading[peak] > -loading[top] / 2)
 
 
-def _peak_row(file: SplitFile, curve: Curve, report: Report) -> Selection:
+def _peak_row(file: SplitFile, curve: Curve) -> Selection:
     first = curve.pieces[0]
     block, column = first.block, first.column
-    peak, rising = _find_peak(curve, file.options, report)
+    peak, rising = _find_peak(file, curve)
     options = replace(file.options, time_column=file.options.time_column or "")
     roles, shape = find_roles(block, options, [column]), file.shape(block)
     # The seconds since the test began are not the specimen's time.
@@ -265,4 +248,4 @@ def _peak_row(file: SplitFile, curve: Curve, report: Report) -> Selection:
     for i in roles.values():
         cells[i] = next(filter(None, (at(block.rows[r][1], i) for r in first.rows)), "")
     cells[column] = Stored(repr(peak))
-    return Selection(block, [column], roles, [(curve.line, cells)], rising=rising)
+    return Selection(block, [column], roles, [(curve.lines[0], cells)], rising=rising)

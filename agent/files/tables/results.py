@@ -1,29 +1,30 @@
 """--result: the value that the machine itself worked out, in a header or a table of results."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import islice
 
 from agent.errors import UserError
-from agent.files.tables.cells import Row, at, fold
-from agent.files.tables.columns import Selection, find_column, find_roles
-from agent.files.tables.named_values import Named, find_named, is_plain_number, matching
-from agent.files.tables.reading_options import NoChoice, Notice, Report
-from agent.files.tables.specimen_rows import RowReader, sample_of
-from agent.files.tables.split_file import SplitFile
+from agent.files.tables import vocabulary as words
+from agent.files.tables.cells import at, fold
+from agent.files.tables.columns import find_column, find_roles, sample_of
+from agent.files.tables.named_values import Named, find_named, is_plain_number
+from agent.files.tables.reading_options import NoChoice
+from agent.files.tables.specimen_rows import RowReader
+from agent.files.tables.split_file import Selection, SplitFile
 from agent.files.tables.structure import HEAD_ROWS, Block, Page
-from agent.files.tables.units import UnitCheck, name_and_unit, same_unit
-from agent.files.tables.vocabulary import is_identity, is_load_unit, is_quantity, statistic
+from agent.files.tables.vocabulary import matching, name_and_unit, same_unit, statistic
+
+Columns = list[tuple[Block, int]]
 
 
-def select_results(file: SplitFile, name: str, unit: str, report: Report) -> list[Selection]:
+def select_results(file: SplitFile, name: str, unit: str) -> list[Selection]:
     """`unit` is the chart's, which chooses between results of one name."""
     columns = [
         (block, column)
         for page in file.pages()
         for block in file.tables(page)
         for column in columns_named(block, name)
-        if not block.is_part_of_curve and (name == "N" or not is_load_unit(name))
+        if not block.is_part_of_curve and (name == "N" or not words.is_load_unit(name))
     ]
     values = [(page, value) for page in file.pages() for value in find_named(page.values, name)]
     if any(value.is_number for _, value in values) or columns:
@@ -35,15 +36,15 @@ def select_results(file: SplitFile, name: str, unit: str, report: Report) -> lis
     unit = choose_unit(stated, name, unit, "--result")
     columns = [(block, i) for block, i in columns if same_unit(block.unit(i) or unit, unit)]
     values = [(page, value) for page, value in values if same_unit(value.unit or unit, unit)]
-    tables = list(_from_tables(file, name, columns, report))
+    tables = list(_from_tables(file, name, columns))
     named = list(_from_values(file, name, values))
     if tables and named:
         # The same specimens are often given both in a table and above each one's curve.
         is_table_fuller = sum(len(table.sample) for table in tables) >= len(named)
         where = "in a table" if is_table_fuller else "as named values"
-        report(Notice(f"{name!r} is given in two ways; only the results {where} are read"))
+        file.note(f"{name!r} is given in two ways; only the results {where} are read")
         return tables if is_table_fuller else named
-    return _without_copies(tables, report) or named
+    return _without_copies(file, tables) or named
 
 
 def columns_named(block: Block, wanted: str) -> list[int]:
@@ -71,12 +72,7 @@ def choose_unit(stated: Sequence[str], name: str, chart_unit: str, option: str) 
     return fitting[0] if fitting else ""
 
 
-def _from_tables(
-    file: SplitFile, name: str, columns: list[tuple[Block, int]], report: Report
-) -> Iterator[Selection]:
-    def rows(reader: RowReader, block: Block, _units: UnitCheck, _report: Report) -> Iterator[Row]:
-        return reader.specimens(block.rows)
-
+def _from_tables(file: SplitFile, name: str, columns: Columns) -> Iterator[Selection]:
     # Tables with one header share a reader, since the last may hold the mean of the others.
     readers: dict[tuple[str, ...], RowReader] = {}
     for block, column in columns:
@@ -84,12 +80,10 @@ def _from_tables(
             find_column(block, name_and_unit(name)[0])  # It says which there are.
         if block.columns not in readers:
             alike = (row for b, _ in columns if b.columns == block.columns for row in b.rows)
-            head = sample_of(alike, [column])
-            readers[block.columns] = RowReader(block, [column], head, file.options, report)
+            readers[block.columns] = RowReader(file, block, [column], sample_of(alike, [column]))
         roles, sample = find_roles(block, file.options, [column]), sample_of(block.rows, [column])
-        yield Selection(
-            block, [column], roles, sample, partial(rows, readers[block.columns], block)
-        )
+        rows = readers[block.columns].specimens(block.rows)
+        yield Selection(block, [column], roles, sample, [(block, rows)])
 
 
 def _from_values(
@@ -119,7 +113,7 @@ def _specimens_of(page: Page, value: Named) -> Sequence[str]:
         own = {x: c for x, c in zip(labels, value.values, strict=True) if not statistic(x)}
         stems = {fold(x).rstrip("0123456789") for x in own}
         is_numbered = len(stems) == 1 and all(x[-1].isdigit() for x in own)
-        is_listed = is_identity(above.name) and not any(map(is_quantity, own))
+        is_listed = words.is_identity(above.name) and not any(map(words.is_quantity, own))
         if (is_numbered or is_listed) and own and len(set(labels)) == len(labels):
             return list(own.values())
     raise UserError(
@@ -134,7 +128,7 @@ def _nearby_cells(page: Page) -> tuple[str, ...]:
     return tuple(filter(is_plain_number, [*islice(named, HEAD_ROWS), *islice(rows, HEAD_ROWS)]))
 
 
-def _without_copies(tables: list[Selection], report: Report) -> list[Selection]:
+def _without_copies(file: SplitFile, tables: list[Selection]) -> list[Selection]:
     """Drop a table whose rows another sheet has already given."""
     kept: list[Selection] = []
     sheet_of: dict[tuple[str, str], str | None] = {}
@@ -142,7 +136,7 @@ def _without_copies(tables: list[Selection], report: Report) -> list[Selection]:
         sheet, column = table.block.grid.sheet, table.columns[0]
         rows = [(at(cells, 0) or at(cells, 1), at(cells, column)) for _, cells in table.sample]
         if rows and all(sheet_of.get(row, sheet) != sheet for row in rows):
-            report(Notice(f"sheet {sheet!r} repeats results of another sheet, and is left out"))
+            file.note(f"sheet {sheet!r} repeats results of another sheet, and is left out")
         else:
             kept.append(table)
             sheet_of |= dict.fromkeys(rows, sheet)

@@ -6,8 +6,7 @@ from functools import lru_cache
 
 from agent.errors import UserError
 from agent.files.tables.cells import at, fold, is_error, split_unit
-from agent.files.tables.columns import Selection
-from agent.files.tables.reading_options import Notice, Report
+from agent.files.tables.split_file import Selection, SplitFile
 from agent.intake.numbers import Refused, parse_failed, parse_flag, quote
 from agent.readings import Reason
 
@@ -55,8 +54,8 @@ def given_flag(role: str, sample: list[str]) -> Callable[[str], bool]:
 class UnnamedFlags:
     """Watches the columns that no option names, so that no run-out is charted as a failure."""
 
-    def __init__(self, table: Selection, report: Report) -> None:
-        self._block, self._report = table.block, report
+    def __init__(self, file: SplitFile, table: Selection) -> None:
+        self._block, self._note = table.block, file.note
         self._announced: set[int] = set()
         self._seen: dict[int, set[bool]] = {}
         self._read_once = lru_cache(self._read)
@@ -98,7 +97,7 @@ class UnnamedFlags:
         if column not in self._announced:
             self._announced.add(column)
             message = f"{quote(cell)} under {self._block.title(column)} is read as a run-out"
-            self._report(Notice(f'{message}; if it is not one, give --censored-column ""'))
+            self._note(f'{message}; if it is not one, give --censored-column ""')
         return True
 
     def _doubt(self, column: int, cell: str) -> bool:

@@ -6,13 +6,14 @@ between sorted random values are themselves random.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agent.files.tables import vocabulary as words
-from agent.files.tables.cells import at, fold, is_word, rough_value, stem
+from agent.files.tables.cells import at, fold, is_word, rough_value
 from agent.files.tables.structure import Block
 
 Series = NDArray[np.float64]
@@ -60,14 +61,12 @@ class Shape:
         """The column that counts the cycles or hours, if this is a log of fatigue or creep."""
         block = self.block
         names = {i: block.name(i) for i in block.numeric}
-        cycles = [
-            i for i, name in names.items() if words.is_cycle(name) and not words.is_time(name)
-        ]
+        cycles = [i for i in self._named(words.is_cycle) if not words.is_time(names[i])]
         hours = [i for i, name in names.items() if {fold(name), block.unit(i)} & _HOURS]
         counters = [i for i in cycles + hours if _is_schedule(self._known(i))]
         if not counters or self.has_labels:
             return []
-        strains = (self._known(i) for i, name in names.items() if words.is_travel(name))
+        strains = map(self._known, self._named(words.is_travel))
         creeps = any(len(x) > 2 * MIN_ROWS and _advances(np.abs(x)) for x in strains)
         swings = counters[0] in cycles and words.are_extremes(list(names.values()))
         is_loading = any(self.is_load(i) and self._rises(i) for i in names)
@@ -81,18 +80,15 @@ class Shape:
     @cached_property
     def clocks(self) -> list[int]:
         """The columns of running time."""
-        block = self.block
+        block, results = self.block, self._named(words.is_result)
         named = [i for i in block.numeric if words.is_time(block.name(i), block.unit(i))]
-        return [
-            i for i in named if not words.is_result(block.name(i)) and _advances(self._known(i))
-        ]
+        return [i for i in named if i not in results and _advances(self._known(i))]
 
     @cached_property
     def axes(self) -> list[int]:
         """The columns of time, or else of travel, or else any that advance evenly."""
-        block = self.block
-        steady = [i for i in block.numeric if self._is_steady(i)]
-        travel = [i for i in steady if words.is_travel(block.name(i))]
+        steady = list(filter(self._is_steady, self.block.numeric))
+        travel = [i for i in self._named(words.is_travel) if i in steady]
         even = [i for i in steady if _unevenness(np.diff(self._known(i))) < _EVEN]
         return self.clocks or travel or even
 
@@ -105,7 +101,7 @@ class Shape:
             labels = {at(cells, i) for cells in rows}
             if 2 * len(labels) > len(rows) > 1:
                 name = block.name(i)
-                is_code = all(is_word(x) and stem(x).strip("APM ") for x in labels)
+                is_code = all(is_word(x) and words.stem(x).strip("APM ") for x in labels)
                 if is_code or (words.is_identity(name) and not fold(name).startswith("sample")):
                     return True
         return False
@@ -121,9 +117,8 @@ class Shape:
         # The other columns of a curve, but not a short table that stands beside it.
         is_full = 2 * len(self._known(column)) > len(self.block.rows)
         is_test = self._is_sampled_fast or any(map(self.is_load, self.curves))
-        return (
-            bool(self.curves) and is_full and is_test and not words.is_life(self.block.name(column))
-        )
+        is_life = words.is_life(self.block.name(column))
+        return bool(self.curves) and is_full and is_test and not is_life
 
     def may_be_curve(self, column: int) -> bool:
         """Whether a column that is not surely a curve is still much like one."""
@@ -166,9 +161,11 @@ class Shape:
         labels = (cells[0] for _, cells in self.block.rows)
         if 0 in self.block.numeric:
             return [label[:1].isalpha() for label in labels]
-        return [
-            x != self.block.labels[0] and x.isalpha() and bool(words.statistic(x)) for x in labels
-        ]
+        first = self.block.labels[0]
+        return [x != first and x.isalpha() and bool(words.statistic(x)) for x in labels]
+
+    def _named(self, test: Callable[[str], bool]) -> list[int]:
+        return [i for i in self.block.numeric if test(self.block.name(i))]
 
     def _known(self, column: int) -> Series:
         values = self.column(column)
@@ -180,9 +177,7 @@ class Shape:
         A column named Force needs few signs of one. A column with an unknown name needs more.
         """
         name, values = self.block.name(column), self._known(column)
-        if self._is_progress(column):
-            return False
-        if not (self.is_smooth(column) or self._repeats(column)):
+        if self._is_progress(column) or not (self.is_smooth(column) or self._repeats(column)):
             return False
         start, steps = _start(values), np.diff(values)
         reversals = min((steps > 0).mean(), (steps < 0).mean())
@@ -220,12 +215,8 @@ class Shape:
     def _is_progress(self, column: int) -> bool:
         """Whether the column is a time, a travel or a count, which rises but is no load."""
         name = self.block.name(column)
-        return (
-            words.is_life(name)
-            or words.is_axis(name)
-            or fold(name) == "cycle"
-            or self._counts(column)
-        )
+        is_named_so = words.is_life(name) or words.is_axis(name) or fold(name) == "cycle"
+        return is_named_so or self._counts(column)
 
     def _counts(self, column: int) -> bool:
         steps = np.diff(self._known(column))
@@ -257,10 +248,9 @@ class Shape:
     @cached_property
     def _is_measured(self) -> bool:
         """Whether a column gives the time or the travel of one test."""
-        block = self.block
         if any(self._seconds_apart(i) <= _MAX_SECONDS_APART for i in self.clocks):
             return True
-        travel = [i for i in block.numeric if words.is_travel(block.name(i)) and self._is_steady(i)]
+        travel = filter(self._is_steady, self._named(words.is_travel))
         return any(
             _start(values) < AT_ZERO or _unevenness(np.diff(values)) < _EVEN / 2
             for values in map(self._known, travel)

@@ -5,33 +5,17 @@ in its block, where `summary_rows` looks at it, since a row outside any block gi
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, pairwise
 from statistics import mode
+from typing import NamedTuple
 
 from agent.files.tables import vocabulary as words
-from agent.files.tables.cells import (
-    Row,
-    at,
-    filled,
-    fold,
-    has_digit,
-    is_word,
-    label_of,
-    number,
-    stem,
-)
-from agent.files.tables.grids import Grid
-from agent.files.tables.named_values import (
-    Named,
-    is_plain_number,
-    is_property,
-    matching,
-    named_values,
-)
-from agent.files.tables.units import is_unit, name_and_unit, unit_in
+from agent.files.tables.cells import Row, at, filled, fold, has_digit, is_word, label_of, number
+from agent.files.tables.named_values import Named, is_plain_number, is_property, named_values
+from agent.files.tables.vocabulary import is_unit, matching, name_and_unit, stem, unit_in
 
 HEAD_ROWS = 500  # A table is judged by so many of its first rows.
 
@@ -42,7 +26,22 @@ _HEADER_REMARK = re.compile(r"parameters?|paramètres?|pass.?fail|パラメー�
 # Headers of a list of named values.
 _KEY_COLUMN = re.compile(r"parameter|property|quantity|item|key|field|display name|kennwert|größe")
 _VALUE_COLUMN = re.compile(r"value|result|actual|measured|wert|istwert|ergebnis|valeur|valore?")
+# A serial number's further digits say nothing, and without them the answer for a label is cached.
+_LABEL_END = re.compile(r"[:=]|(?<=\d\d)\d+$")
 _DATE_OR_TIME = re.compile(r"\d+([./-])\d+\1\d+|\d+:\d\d")
+# Columns that mark the output of `export readings` and of `read`.
+_EXPORT_NAMES = (
+    {"chart", "stream", "received", "excluded", "charted"},
+    {"file", "line", "stream", "value", "censored", "grouped"},
+)
+
+
+class Grid(NamedTuple):
+    """A workbook's sheet, or a text as one delimiter splits it."""
+
+    sheet: str | None
+    delimiter: str | None
+    rows: Callable[[], Iterator[Row]]  # Reads those that are not empty, from the start.
 
 
 @dataclass(eq=False)
@@ -59,6 +58,11 @@ class Block:
     @property
     def has_header(self) -> bool:
         return any(self.names)
+
+    @cached_property
+    def is_export(self) -> bool:
+        """Whether the agent itself wrote the table."""
+        return any(set(map(fold, self.names)) >= own for own in _EXPORT_NAMES)
 
     @cached_property
     def numeric(self) -> list[int]:
@@ -103,6 +107,11 @@ class Block:
         """The names, in a form that is equal for the blocks of one kind."""
         return tuple(fold(self.name(i)) for i in filled(self.names) if is_word(self.names[i]))
 
+    def continues(self, first: "Block") -> bool:
+        """Whether this is a table's first block, or a later one under the same header or none."""
+        is_same = self.columns == first.columns and (self.line == first.line or not self.is_summary)
+        return self.line >= first.line and (is_same or not self.has_header)
+
     def name(self, column: int) -> str:
         """Return the column's name without its unit."""
         name, unit = name_and_unit(at(self.names, column))
@@ -121,12 +130,12 @@ class Page:
     """A text file or one sheet."""
 
     grid: Grid
-    blocks: list[Block] = field(default_factory=list)
-    values: list[Named] = field(default_factory=list)
+    blocks: list[Block]
+    values: list[Named]
 
 
 def split_page(grid: Grid, rows: Iterable[Row], wanted: str) -> Page:
-    page, splitter = Page(grid), Splitter(grid, wanted)
+    page, splitter = Page(grid, [], []), Splitter(grid, wanted)
     for block, row in splitter.split(rows):
         if block is None:
             page.values += named_values(*row, grid.delimiter)
@@ -154,7 +163,7 @@ def _values_within(block: Block) -> Iterator[Named]:
         label = cells[0] or label_of(cells)
         if is_keyed and len(actual) == 1:  # Of `Parameter, Min, Value, Max, Unit`, drop the limits.
             cells = [cell for i, cell in enumerate(cells) if i in (0, *actual) or is_unit(cell)]
-        if is_keyed or (label[:1].isalpha() and is_property(re.split("[:=]", label)[0])):
+        if is_keyed or (label[:1].isalpha() and is_property(_LABEL_END.split(label)[0])):
             yield from named_values(line, cells, delimiter)
     rows = [(block.line, names), *block.rows[:_ROWS_LOOKED_AT]]
     end = filled(block.rows[-1][1])[-1] + 1
@@ -172,10 +181,8 @@ def _apply_stated_unit(page: Page) -> None:
         named = enumerate(block.units)
         block.units = [own or unit * words.is_load(block.name(i)) for i, own in named]
     for i, value in enumerate(page.values):
-        if not value.unit and (
-            words.is_load(value.name) or fold(value.name) in ("maximum", "peak")
-        ):
-            page.values[i] = value._replace(unit=unit)
+        if words.is_load(value.name) or fold(value.name) in ("maximum", "peak"):
+            page.values[i] = value._replace(unit=value.unit or unit)
 
 
 class Splitter:
@@ -224,7 +231,8 @@ class Splitter:
 
     def _is_like_the_last(self, line: int, cells: list[str]) -> bool:
         """Nearly every row is, and needs no closer look."""
-        if not self._block or not self._adjoins(line) or len(cells) != len(self._last[1]):
+        before, last = self._last
+        if not self._block or self._above or line != before + 1 or len(cells) != len(last):
             return False
         try:
             float(cells[self._columns[0]].replace(",", "."))
@@ -273,9 +281,8 @@ class Splitter:
         if header or (self._block and words.statistic(label)):
             return False
         if self._block:
-            is_in_place = len(cells) == len(last) and (
-                self._adjoins(row[0]) or not has_digit(above)
-            )
+            may_follow = self._adjoins(row[0]) or not has_digit(above)
+            is_in_place = may_follow and len(cells) == len(last)
             is_numbered = has_digit(label) and stem(label) == stem(above)
             return is_property(label) and not (is_in_place or is_numbered)
         is_pair = named[0].name != label and any(map(is_word, cells[used[0] + 1 :]))
@@ -314,9 +321,8 @@ class Splitter:
         cells, count = row[1], _count_names(row[1], columns)
         if _counts_columns(cells, [i for i in filled(cells) if number(cells[i])]):
             return True
-        if 2 * count < len(columns) or (
-            len(filled(cells)) == 1 < len(columns) and not at(cells, 1)
-        ):
+        is_title = len(filled(cells)) == 1 < len(columns) and not at(cells, 1)
+        if is_title or 2 * count < len(columns):
             return False
         if columns == [0] and cells[0].endswith(":") and len(filled(cells)) > 1:
             return False  # `Lot:,A` above a single column.

@@ -1,46 +1,52 @@
-"""What a column's or a value's name says, in the languages of test machines."""
+"""What a column's or a value's name and unit say, in the languages of test machines."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 from agent.files.tables.cells import fold, split_unit
+from agent.intake.numbers import Refused, check_unit
 
 
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(re.sub(r"(?<!\?)<", "(?<![a-z])", pattern).replace(">", "(?![a-z])"))
+def _words(pattern: str) -> Callable[[str], bool]:
+    """Return a test for these words in a name. < and > mark a word's ends; digits may touch it."""
+    words = re.compile(re.sub(r"(?<!\?)<", "(?<![a-z])", pattern).replace(">", "(?![a-z])"))
+    return lambda name: bool(words.search(fold(name)))
 
 
-# In these patterns, < and > mark the ends of a word. Digits and signs may touch it.
-_LOAD = _words(
+_says_load = _words(
     r"force|load|kraft|<last>|(bruch|höchst|prüf)last|stress|spannung|contrainte|effort|carico"
     r"|forza|sforzo|fuerza|<carga>|<tensi[oó]n>|força|kracht|siła|síla"
     r"|kuvvet|сила|нагрузка|усилие|напряжение|力|荷重|载荷|负荷|하중|응력|torque|moment|pressure"
 )
-_TIME = _words(r"<time>|zeit>|<temps>|tiempo|<tempo>|<tijd>|<czas>|<čas>|время|時間|时间|시간|^t$")
-_TRAVEL = _words(
+_says_time = _words(
+    r"<time>|zeit>|<temps>|tiempo|<tempo>|<tijd>|<czas>|<čas>|время|時間|时间|시간|^t$"
+)
+is_travel = _words(
     r"displacement|extension|elongation|strain|stroke|travel|position|crosshead|deflection"
     r"|distance|weg>|dehnung|verformung|d[eé]form|d[eé]placement|allongement|<course>|<corsa>"
     r"|spostamento|desplazamiento|deslocamento|ストローク|変位|伸び|ひずみ|位移|变形|변위"
 )
-_STRENGTH = _words(
-    r"strength|festigkeit|résistance|resistenc|<rm>|<uts>|<f ?(max|[mbh])>|強度|强度|^peak$"
-)
-_RESULT = _words(
+_STRENGTH = r"strength|festigkeit|résistance|resistenc|<rm>|<uts>|<f ?(max|[mbh])>|強度|强度|^peak$"
+_says_strength = _words(_STRENGTH)
+# One figure for a whole test, as in `Maximum force`.
+is_result = _words(
     r"max|peak|break|ultimate|failure|rupture|fracture|yield|<at>|<bei>|bruch|höchst|rottura"
-    rf"|rotura|最大|破断|{_STRENGTH.pattern}"
+    rf"|rotura|最大|破断|{_STRENGTH}"
 )
-_LIFE = _words(r"<life|cycles|hours|to (failure|break)|lebensdauer|lastspiel|zyklen|寿命")
-_CYCLE = _words(
+is_life = _words(r"<life|cycles|hours|to (failure|break)|lebensdauer|lastspiel|zyklen|寿命")
+is_cycle = _words(
     r"<cycles?>(?! ?time)|<zykl(us|en)>|lastspiel|schwingspiel|<cicl[oi]s?>|サイクル|循环"
 )
-_UPPER = _words(r"max(imum|imale?)?|peak|upper|ober")
-_LOWER = _words(r"min(imum|imale?)?|valley|trough|lower|unter")
-_SETTING = _words(
+_UPPER = re.compile(r"max(imum|imale?)?|peak|upper|ober")
+_LOWER = re.compile(r"min(imum|imale?)?|valley|trough|lower|unter")
+is_setting = _words(
     r"pre-? ?load|vorkraft|vorlast|précharge|modul|speed|<rate>|geschwindigkeit|vitesse|soll"
     r"|command|set ?point|limit|capacity|<cell>|threshold|sensitivity|abschalt|ramp|pace"
 )
-_DIMENSION = _words(
+is_dimension = _words(
     r"width|thickness|length|height|diamet|<area>|<span>|<mass>|weight|temperatur|humidity|breite"
     r"|dicke|länge|höhe|durchmesser|<masse>|largeur|épaisseur|longueur|densit|dichte|<dos(e|is)>"
 )
@@ -61,6 +67,22 @@ _DATE_AND_TIME = (
     *(("date", "time"), ("datum", "uhrzeit"), ("datum", "zeit"), ("datum", "tijd")),
     *(("date", "heure"), ("fecha", "hora"), ("data", "ora"), ("data", "hora"), ("日期", "时间")),
 )
+
+# Brackets also hold remarks, such as (Automatic), so only these count as a unit.
+_UNIT = re.compile(
+    r"([kmgcdµμun]|da)?(pa|n|gf?|(?-i:m)|s|v|(?-i:A)|j|w|bar|psi|lbf?|cycles?|rev|wh|ah|nm)"
+    r"([/·*](?:[kmcµμu]?m|in|tex|dtex|den|g|s|min)(\^?[23²³])?(/s|/min)?|[²³]|(?<=mm)\^?2)?"
+    r"|ksi|kips?|kp|tf|tonf|ozf|lbs|h|min|d|%|°[cf]",
+    re.IGNORECASE,
+)
+_SPELLINGS = {
+    **dict.fromkeys(("hr", "hrs", "hour", "hours"), "h"),
+    **dict.fromkeys(("sec", "secs", "second", "seconds"), "s"),
+    **dict.fromkeys(("mins", "minute", "minutes"), "min"),
+    **dict.fromkeys(("day", "days"), "d"),
+    "cycle": "cycles",
+}
+_LAST_WORD = re.compile(r"(?P<name>[^,;]*[^\s,;_])[\s,_]+(?P<unit>[^\s,_]+)")
 _LOAD_UNIT = re.compile(
     r"(?:[kmgc]|da)?(?:n|pa|gf|lbf?|psi|nm|n/(?!s|min|h)[^/]+)|ksi|kips?|kp|tf", re.IGNORECASE
 )
@@ -108,10 +130,9 @@ def statistic(label: str) -> Statistic | None:
 
 def is_load(name: str, unit: str = "") -> bool:
     """Whether this is a force or stress that the specimen bore, and no setting of the machine."""
-    name = fold(name)
-    if _SETTING.search(name.replace("load cell", "load") if not unit else name):
+    if is_setting(name if unit else fold(name).replace("load cell", "load")):
         return False
-    is_named = bool(_LOAD.search(name)) and not is_axis(name)
+    is_named = _says_load(name) and not is_axis(name)
     return is_load_unit(unit) or (is_named and bool(_MAYBE_LOAD_UNIT.fullmatch(unit)))
 
 
@@ -119,31 +140,10 @@ def is_load_unit(unit: str) -> bool:
     return bool(_LOAD_UNIT.fullmatch(unit)) and unit != "nm"
 
 
-def is_result(name: str) -> bool:
-    """Whether the name is of one figure for a whole test, as in `Maximum force`."""
-    return bool(_RESULT.search(fold(name)))
-
-
 def is_strength(name: str, unit: str) -> bool:
     """Whether this is like `Fmax` or `Strength`, and not like `Max dose` or `Force`."""
-    is_named = not unit and bool(_STRENGTH.search(fold(name))) and not is_axis(name)
+    is_named = not unit and _says_strength(name) and not is_axis(name)
     return is_named or (is_load(name, unit) and is_result(name))
-
-
-def is_setting(name: str) -> bool:
-    return bool(_SETTING.search(fold(name)))
-
-
-def is_dimension(name: str) -> bool:
-    return bool(_DIMENSION.search(fold(name)))
-
-
-def is_life(name: str) -> bool:
-    return bool(_LIFE.search(fold(name)))
-
-
-def is_cycle(name: str) -> bool:
-    return bool(_CYCLE.search(fold(name)))
 
 
 def are_extremes(names: list[str]) -> bool:
@@ -156,11 +156,7 @@ def are_extremes(names: list[str]) -> bool:
 
 
 def is_time(name: str, unit: str = "") -> bool:
-    return unit.lower() in ("s", "sec", "ms") or bool(_TIME.search(fold(name)))
-
-
-def is_travel(name: str) -> bool:
-    return bool(_TRAVEL.search(fold(name)))
+    return unit.lower() in ("s", "sec", "ms") or _says_time(name)
 
 
 def is_axis(name: str) -> bool:
@@ -169,7 +165,7 @@ def is_axis(name: str) -> bool:
 
 def is_measure(name: str) -> bool:
     """Whether the name is of something that a machine records during a test."""
-    return bool(_LOAD.search(fold(name))) or is_axis(name)
+    return _says_load(name) or is_axis(name)
 
 
 def is_identity(name: str) -> bool:
@@ -198,3 +194,52 @@ def other_half(name: str) -> list[str]:
 
 def is_quantity(name: str) -> bool:
     return is_measure(name) or is_result(name) or is_setting(name) or is_dimension(name)
+
+
+def unit_in(cell: str) -> str:
+    """Return the unit in a header's or unit row's cell, or "" if it has none."""
+    name, unit = name_and_unit(cell)
+    unit = unit or name
+    return unit if is_unit(unit) else ""
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(_SPELLINGS.get(text.lower(), text)))
+
+
+@lru_cache(maxsize=4096)
+def name_and_unit(cell: str) -> tuple[str, str]:
+    """Split a name from its unit, also in `Load N`, `Force, kN` and `force_kN`."""
+    name, unit = split_unit(cell)
+    match = None if unit else _LAST_WORD.fullmatch(name)
+    # A single letter other than N is more often a label, as in `Load A`.
+    if match and is_unit(last := match["unit"]) and (len(last) > 1 or last in "N%s"):
+        # `Preload 2 N` is a whole setting, with its value.
+        is_whole = bool(re.search(r" [\d.]+$", match["name"])) and is_setting(match["name"])
+        return (match["name"], last) if is_quantity(match["name"]) and not is_whole else (name, "")
+    return name, unit
+
+
+def same_unit(first: str, second: str) -> bool:
+    with suppress(Refused):
+        check_unit(*(_SPELLINGS.get(unit.lower(), unit) for unit in (first, second)))
+        return True
+    return False
+
+
+def stem(label: str) -> str:
+    """Return what labels have in common: S1 and S27 give S, and any number or date nothing."""
+    return label.strip("0123456789 .,:/+-_TZ")
+
+
+def matching(names: list[str], wanted: str) -> list[int]:
+    """Return the columns of that name, by the strictest comparison that finds any."""
+    for spell in (str.strip, fold):
+        if found := [i for i, name in enumerate(names) if spell(name) == spell(wanted)]:
+            return found
+    return [i for i, name in enumerate(names) if fold(name_and_unit(name)[0]) == fold(wanted)]
+
+
+def position(wanted: str) -> int:
+    """Return the column, from 1, that the user gave by its number, or else 0."""
+    return int(wanted) if re.fullmatch(r"[1-9][0-9]{0,3}", wanted) else 0

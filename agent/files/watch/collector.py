@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from agent.errors import UserError
 from agent.files.isolation import end_worker
-from agent.files.publish.destination import Destination
-from agent.files.tables import TableOptions, natural_key
-from agent.files.watch.first_start import skip_existing
+from agent.files.tables.filenames import natural_key
+from agent.files.tables.reading_options import TableOptions
 from agent.files.watch.folder import Folder, Stamp
-from agent.files.watch.ingest import Contents, Ingest, blaming_the_file
+from agent.files.watch.ingest import MANY_FILES, Contents, Ingest, blaming_the_file
 from agent.files.watch.outbox import Outbox, brief
 from agent.files.watch.snapshot import Snapshot
 from agent.files.watch.state import State
@@ -23,8 +23,6 @@ from agent.files.watch.state import State
 REPORT_AFTER, UNFINISHED_AFTER = 3, 10
 # The waits for a curve that ends at its peak. Many finished curves do, but not within a line.
 RISING_AFTER, RISING_WITHIN_LINE_AFTER = 5, 100
-# When more files than this get a new time at once, a backup was restored or a clock was set.
-MANY_FILES = 100
 SWEEP_SECONDS = 6 * 3600
 
 _UNFINISHED = (
@@ -33,6 +31,20 @@ _UNFINISHED = (
 )
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class WatchSettings:
+    """The command line's options of the same names. The paths are absolute."""
+
+    folder: Path
+    state_dir: Path
+    reading: TableOptions
+    settle: float
+    existing: str
+    unended_rows: bool
+    interval: float = 0
+    name: str | None = None
 
 
 @dataclass
@@ -51,30 +63,22 @@ class Pending:
 
 class Collector:
     def __init__(
-        self,
-        folder: Folder,
-        state: State,
-        outbox: Outbox,
-        destination: Destination,
-        options: TableOptions,
-        settle: float,
-        clock: Callable[[], float] = time.monotonic,
-        unended_rows: bool = False,
+        self, settings: WatchSettings, state: State, outbox: Outbox, clock: Callable[[], float]
     ) -> None:
         self.active_at = clock()  # Stands still while the folder does not answer.
         self.problems: list[str] = []  # Replaced as a whole, because another thread reads it.
-        self._folder, self._state, self._outbox = folder, state, outbox
-        self._ingest = Ingest(state, outbox, folder, options, destination.chart_for_reading)
-        self._has_rows = not (options.peak or options.result)
-        self._is_curve, self._unended_rows = options.peak, unended_rows
-        self._settle, self._clock, self._sweep_at = settle, clock, clock()
+        self._settings, self._settle, self._clock = settings, settings.settle, clock
+        self._state, self._outbox, self._sweep_at = state, outbox, clock()
+        self._folder = Folder(settings.folder, settings.reading, clock)
+        self._ingest = Ingest(state, outbox, self._folder)
+        self._has_rows = not (settings.reading.peak or settings.reading.result)
         self._pending: dict[str, Pending] = {}
         self._absent_since: dict[str, float] = {}
         self._unreadable = state.unreadable()
         self._failing_since: dict[str, float] = {}  # For the folder, "", and its subfolders.
         self._folder_problems: dict[str, str] = {}
 
-    def start(self, send_existing: bool, launched: float) -> None:
+    def start(self, launched: float) -> None:
         """Call once. Only the first start with a state folder needs the watched folder."""
         folder, state, path = self._folder, self._state, ascii(str(self._folder.path))
         if (earlier := state.get("folder")) == path:
@@ -90,8 +94,8 @@ class Collector:
         with state.transaction():
             if not earlier:
                 state.set("first start", launched)
-                if not send_existing:
-                    skip_existing(folder, state, self._ingest, launched)
+                if self._settings.existing == "skip":
+                    self._ingest.skip_existing(launched)
             state.set("folder", path)
         self._note(set(folder.files))
 
@@ -140,8 +144,7 @@ class Collector:
                 log.info("%s", text)
             overdue = now - self._failing_since[name] >= REPORT_AFTER * self._settle
             if overdue and name not in self._folder_problems:
-                with self._state.transaction():
-                    self._outbox.add_problem(text)
+                self._outbox.add_problem(text)
                 self._folder_problems[name] = text
 
     def _note(self, names: set[str]) -> None:
@@ -155,46 +158,23 @@ class Collector:
                     self._absent_since[name] = now
             else:
                 differing[name] = stamp
-        for name in self._forget_old(differing):
+        for name in self._ingest.forget_old(differing):
             del differing[name]
+        are_few, settle = len(differing) <= MANY_FILES, self._settle
         for name, stamp in differing.items():
             absent_for = now - self._absent_since.pop(name, now)
-            if pending := self._pending.get(name):
-                if pending.stamp != stamp:
-                    self._note_change(pending, stamp)
-            else:
-                was_absent = absent_for >= self._settle and len(differing) <= MANY_FILES
+            if not (pending := self._pending.get(name)):
+                was_absent = are_few and absent_for >= settle
                 # A renamed file is taken at once. Once it is saved again, it would look new.
-                is_renamed = len(differing) <= MANY_FILES and self._ingest.is_renamed(stamp)
-                changed = now - self._settle * is_renamed
-                self._pending[name] = Pending(
-                    stamp, now, changed, changed + self._settle, was_absent
-                )
+                changed = now - settle * (are_few and self._ingest.is_renamed(stamp))
+                self._pending[name] = Pending(stamp, now, changed, changed + settle, was_absent)
+            elif pending.stamp != stamp:
+                self._note_change(pending, stamp)
 
     def _note_change(self, pending: Pending, stamp: Stamp) -> None:
         """It stays due, so that the rows of a file that never rests are sent too."""
         pending.stamp, pending.changed, pending.is_rising = stamp, self._clock(), False
         pending.due = min(pending.due, pending.changed + self._settle)
-
-    def _forget_old(self, stamps: dict[str, Stamp]) -> list[str]:
-        """Return the unread files from before the first start that only moved or got a new time."""
-        if not stamps:
-            return []
-        state, old = self._state, []
-        first_start_ns = state.get("first start") * 1e9
-        with state.transaction():
-            for name, stamp in stamps.items():
-                is_older = stamp.modified_ns < first_start_ns
-                if record := state.file(name):
-                    same_size = record.digest is None and record.stamp.size == stamp.size
-                    if same_size and (is_older or len(stamps) > MANY_FILES):
-                        record.stamp = stamp
-                        state.save(record)
-                        old.append(name)
-                elif is_older and state.has_unread(stamp):
-                    state.add_unread([(name, stamp)])
-                    old.append(name)
-        return old
 
     def _take_ready(self, stopping: Callable[[], bool]) -> None:
         pending, now = self._pending, self._clock()
@@ -241,7 +221,7 @@ class Collector:
             pending.due = min(overdue_at, now + REPORT_AFTER * settle)
             self._take_growth(file, pending)
         elif not file.ends_with_whole_line and self._needs_line_break(file, pending):
-            if not self._is_curve:
+            if not self._settings.reading.peak:
                 self._take_whole_lines(file)
             pending.due = float("inf")
             self._report(file.name, _UNFINISHED)
@@ -275,9 +255,9 @@ class Collector:
 
     def _needs_line_break(self, file: Snapshot, pending: Pending) -> bool:
         """Whether the last line may be half a row, however long ago it was written."""
-        if self._unended_rows or pending.ends_rows is not None:
-            return bool(pending.ends_rows) and not self._unended_rows
-        if self._is_curve or file.last_line_is_like_the_others:
+        if self._settings.unended_rows or pending.ends_rows is not None:
+            return bool(pending.ends_rows) and not self._settings.unended_rows
+        if self._settings.reading.peak or file.last_line_is_like_the_others:
             return False
         earlier = self._ingest.rows_or_none(file.whole_lines())
         return bool(earlier) and self._ingest.rows_or_none(file) != earlier

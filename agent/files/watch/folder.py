@@ -12,7 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from agent.files.tables import TableOptions, is_hidden, is_wanted
+from agent.files.tables.filenames import is_hidden, is_wanted
+from agent.files.tables.reading_options import TableOptions
 
 NEWEST_POLLED = 50
 # The share of the time that listings may take, and the longest wait between two of them.
@@ -40,10 +41,9 @@ class Folder:
     def __init__(
         self, path: Path, options: TableOptions, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self.path = path
+        self.path, self.options, self._clock = path, options, clock
         self.files: dict[str, Stamp] = {}
         self.closed_subfolders: dict[str, str] = {}  # Each with the reason why it cannot be listed.
-        self._options, self._clock = options, clock
         self._polled_files: list[str] = []
         self._polled_folders: dict[str, Stamp | None] = {}
         self._list_at = self._not_before = float("-inf")
@@ -75,11 +75,9 @@ class Folder:
         for name in changed & before.keys():
             # On Windows, a listing can show an old size for as long as a file is open.
             files[name] = self._stamp(name) or files[name]
-            if files[name] == before[name]:
-                changed.remove(name)
+        changed = {name for name in changed if files[name] != before.get(name)}
         changed |= before.keys() - files.keys()
-        self.files = files
-        self._polled_files = newest(files, NEWEST_POLLED)
+        self.files, self._polled_files = files, newest(files, NEWEST_POLLED)
         self._polled_folders = {n: folders[n] for n in ("", *newest(folders, NEWEST_POLLED))}
 
         now = self._clock()
@@ -117,11 +115,11 @@ class Folder:
         if entry.is_dir(follow_symlinks=False):
             if is_hidden(entry.name):
                 return
-            if self._options.subfolders:
+            if self.options.subfolders:
                 waiting.append(f"{name}/")
             else:
                 self._log_ignored("/", "subfolders such as %s are not read; see --subfolders", name)
-        elif name in self.files or is_wanted(name, self._options.files):
+        elif name in self.files or is_wanted(name, self.options.files):
             try:
                 if entry.is_file():
                     files[name] = Stamp.of(entry.stat())
@@ -130,7 +128,7 @@ class Folder:
             except OSError:
                 # Keep it, so that the attempt to read it reports the cause.
                 files[name] = self.files.get(name, Stamp(0, 0))
-        elif not (is_hidden(entry.name) or self._options.files):
+        elif not (is_hidden(entry.name) or self.options.files):
             kind = os.path.splitext(entry.name)[1].casefold()
             self._log_ignored(kind, "files such as %s are not read; see --files", name)
 

@@ -1,20 +1,23 @@
-"""Reading one file: what of it was sent before, under any name, and what is new."""
+"""Reading one file: what of it is old or was sent, under any name, and what is new."""
 
+import io
 import logging
 import sqlite3
+import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 from agent.config import ChartConfig
 from agent.errors import UserError
 from agent.files.isolation import isolated
-from agent.files.tables import Entry, Notice, TableOptions, read_bytes
-from agent.files.tables.units import same_unit
-from agent.files.watch.folder import Folder, Stamp
-from agent.files.watch.outbox import Outbox
+from agent.files.tables.reading_options import Entry, Notice, TableOptions
+from agent.files.tables.table import Table
+from agent.files.tables.vocabulary import same_unit
+from agent.files.watch.folder import Folder, Stamp, newest
+from agent.files.watch.outbox import Outbox, brief
 from agent.files.watch.rows import Difference, Row, compare, is_distinctive
 from agent.files.watch.snapshot import Snapshot
 from agent.files.watch.state import FileRecord, State
@@ -25,6 +28,14 @@ COPY_BYTES, COPY_BYTES_WITH_SAME_TIME = 8192, 512
 MAX_BYTES_READ_HERE = 1 << 20  # A larger text could use up the watcher's own memory.
 MAX_PROBLEMS_A_FILE = 10
 MAX_NOTICES_LOGGED = 20
+
+# The first start reads the newest files, so that later changes to them can be told exactly.
+MAX_FILES_READ, MAX_BYTES_READ = 500, 10 << 20
+ALWAYS_READ = 5
+# A file that is written while the command starts up is new, unless it holds a long history.
+MAX_ROWS_WHILE_STARTING = 50
+# When more files than this get a new time at once, a backup was restored or a clock was set.
+MANY_FILES = 100
 
 log = logging.getLogger(__name__)
 
@@ -45,16 +56,9 @@ class Contents:
 
 
 class Ingest:
-    def __init__(
-        self,
-        state: State,
-        outbox: Outbox,
-        folder: Folder,
-        options: TableOptions,
-        chart: ChartConfig,
-    ) -> None:
+    def __init__(self, state: State, outbox: Outbox, folder: Folder) -> None:
         self._state, self._outbox, self._folder = state, outbox, folder
-        self._options, self._chart = options, chart
+        self._options, self._chart = folder.options, outbox.destination.chart_for_reading
         self._logged_notices: set[str] = set()
 
     def read(self, file: Snapshot) -> Contents:
@@ -64,14 +68,77 @@ class Ingest:
                 return isolated(_read_contents, *arguments)
             return _read_contents(*arguments)
 
+    def rows_or_none(self, file: Snapshot) -> list[Row] | None:
+        with suppress(UserError):
+            return self.read(file).rows
+        return None
+
+    def skip_existing(self, launched: float) -> None:
+        """At the first start, note the listed files as old. Call inside a transaction."""
+        files, room = self._folder.files, MAX_BYTES_READ
+        unread, skipped = dict(files), len(files)
+        starting = range(int(launched * 1e9), time.time_ns())
+        for index, name in enumerate(newest(files, MAX_FILES_READ)):
+            if (stamp := files[name]).size > room and index >= ALWAYS_READ:
+                continue
+            room -= stamp.size
+            with suppress(OSError, UserError):
+                now = Snapshot.take(self._folder.path, name)
+                file = Snapshot(name, now.data[: stamp.size], stamp, now.inode)
+                contents = self._try_to_read(file, tell=index == 0)
+                del unread[name]
+                if stamp.modified_ns in starting and len(contents.rows) <= MAX_ROWS_WHILE_STARTING:
+                    skipped -= 1
+                else:
+                    self._state.save(_record(file, contents, None))
+        self._state.add_unread(unread.items())
+        if skipped:
+            log.info(
+                "first start: the files that are there already (%d) are not sent, but rows that "
+                "are added to them will be. To send them, use `publish`",
+                skipped,
+            )
+
+    def _try_to_read(self, file: Snapshot, tell: bool) -> Contents:
+        """With `tell`, show the user at once whether the options suit the machine's files."""
+        try:
+            contents = self.read(file)
+        except UserError as error:
+            if tell:
+                cause = brief(str(error))
+                log.warning("these options cannot read the newest file, %s: %s", file.name, cause)
+            return Contents([], [])
+        if tell and contents.entries:
+            last = contents.entries[-1].reading.value
+            log.info("with these options, the last reading of %s is %.10g", file.name, last)
+        return contents
+
+    def forget_old(self, stamps: dict[str, Stamp]) -> list[str]:
+        """Return the unread files from before the first start that only moved or got a new time."""
+        if not stamps:
+            return []
+        state, old = self._state, []
+        first_start_ns = state.get("first start") * 1e9
+        with state.transaction():
+            for name, stamp in stamps.items():
+                is_older = stamp.modified_ns < first_start_ns
+                if record := state.file(name):
+                    same_size = record.digest is None and record.stamp.size == stamp.size
+                    if same_size and (is_older or len(stamps) > MANY_FILES):
+                        record.stamp = stamp
+                        state.save(record)
+                        old.append(name)
+                elif is_older and state.has_unread(stamp):
+                    state.add_unread([(name, stamp)])
+                    old.append(name)
+        return old
+
     def is_renamed(self, stamp: Stamp) -> bool:
         """Whether a file that was read with this size and time has lost its name."""
-        others = self._state.files_with_stamp(stamp)
-        return any(self._folder.files.get(other.name) != stamp for other in others)
+        return any(map(self._has_left, self._state.files_with_stamp(stamp)))
 
-    def remember(self, file: Snapshot, contents: Contents) -> None:
-        """Note a file as read, and send nothing."""
-        self._state.save(_record(file, contents, self._state.file(file.name)))
+    def _has_left(self, record: FileRecord) -> bool:
+        return self._folder.files.get(record.name) != record.stamp
 
     def take(self, file: Snapshot, contents: Contents, was_absent: bool = False) -> None:
         """Queue what is new in a finished file. `was_absent`: its name was free for a while."""
@@ -85,7 +152,7 @@ class Ingest:
             if known:
                 log.info("%s holds what was read as %s", file.name, known.name)
                 difference = self._difference(known, file, rows)
-                if self._folder.files.get(known.name) != known.stamp:
+                if self._has_left(known):
                     self._state.mark_moved(known)
             else:
                 difference = Difference(list(range(len(rows))), [])
@@ -162,21 +229,14 @@ class Ingest:
             )
         return Difference([], [])
 
-    def rows_or_none(self, file: Snapshot) -> list[Row] | None:
-        try:
-            return self.read(file).rows
-        except UserError:
-            return None
-
     def _origin(self, file: Snapshot, rows: list[Row]) -> FileRecord | None:
         """The known file of which this one is a renamed, copied or longer version."""
         if not rows:
             return None
         state, found = self._state, []
+        is_large = len(file.data) >= COPY_BYTES_WITH_SAME_TIME
         for other in state.files_with_stamp(file.stamp):
-            was_renamed = self._folder.files.get(other.name) != other.stamp
-            is_large = len(file.data) >= COPY_BYTES_WITH_SAME_TIME
-            if other.digest == file.digest and other.rows and (was_renamed or is_large):
+            if other.digest == file.digest and other.rows and (is_large or self._has_left(other)):
                 return other
         if self._is_unique(file):
             found += [other for other in state.files_with_digest(file.digest) if other.rows]
@@ -255,7 +315,8 @@ class Ingest:
 
 def _read_contents(data: bytes, name: str, options: TableOptions, chart: ChartConfig) -> Contents:
     notices: list[Notice] = []
-    return Contents(read_bytes(data, name, options, chart, notices.append), notices)
+    table = Table(io.BytesIO(data), options, name)
+    return Contents(list(table.entries(chart, notices.append)), notices)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Turning new specimens and problems into queued messages. Call inside a transaction."""
+"""Turning new specimens and problems into queued messages."""
 
 import json
 import logging
@@ -6,9 +6,8 @@ import time
 from collections.abc import Sequence
 
 from agent.errors import UserError
-from agent.files.publish.destination import Destination
-from agent.files.publish.ids import id_key, numbered
-from agent.files.tables import Entry
+from agent.files.destination import Destination, id_key, numbered
+from agent.files.tables.reading_options import Entry
 from agent.files.watch.rows import has_time_of_day
 from agent.files.watch.snapshot import Snapshot
 from agent.files.watch.state import State
@@ -28,7 +27,7 @@ class Outbox:
     """
 
     def __init__(self, state: State, destination: Destination, owner: str, tag: str) -> None:
-        self._state, self._destination, self._tag = state, destination, tag
+        self._state, self.destination, self._tag = state, destination, tag
         pattern = destination.pattern
         rig = "/".join([owner] * len(pattern.captures)) or DEFAULT_STREAM
         self._problem_topic = pattern.filter_for(rig) or pattern.filter
@@ -40,16 +39,16 @@ class Outbox:
         self._state.post(self._problem_topic, payload.encode(), readings=0)
 
     def add_specimens(self, file: Snapshot, entries: Sequence[Entry], fresh: list[int]) -> int:
-        """Queue the entries at the positions `fresh`, and return how many were queued."""
+        """Queue the entries at the positions `fresh`, inside a transaction. Return how many."""
         # The rig's time, for a file that states none. A share's clock may be ahead of ours.
         written = min(round(file.stamp.modified_ns / 1e9, 3), round(time.time(), 3))
         repeats = self._repeats(file.name, [entries[i] for i in fresh])
         specimens = [self._with_id(file.name, entries[i], i) for i in fresh]
         specimens = [entry for entry, repeat in zip(specimens, repeats, strict=True) if not repeat]
         queued, bad_names = 0, set[str]()
-        for entry, count in self._destination.results(specimens):
+        for entry, count in self.destination.results(specimens):
             try:
-                address = self._destination.address(entry.stream)
+                address = self.destination.address(entry.stream)
             except UserError as error:
                 if entry.stream not in bad_names:
                     self.add_problem(f"{file.name}: not sent, because {error}")
@@ -62,7 +61,7 @@ class Outbox:
                 time=written if reading.time is None else reading.time,
                 sequence=self._state.next_sequence(address.topic),
             )
-            payload = self._destination.payload(entry._replace(reading=reading), count, address)
+            payload = self.destination.payload(entry._replace(reading=reading), count, address)
             self._state.post(address.topic, payload, count)
             queued += count
         return queued

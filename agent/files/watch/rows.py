@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from agent.files.tables import Entry
+from agent.files.tables.reading_options import Entry
 
 # How much matching rows must weigh, by `evidence`, to be taken for the same specimens.
 ENOUGH_IN_PLACE = 4

@@ -16,28 +16,28 @@ HOLD_SECONDS = 2.0
 IDLE_SECONDS = 0.5
 MAX_PROBLEMS_LISTED = 20
 
+GoOn = Callable[[], bool]
+Problems = Callable[[], list[str]]
+
 log = logging.getLogger(__name__)
 
 
 class Sender:
     """Sends one message at a time, and forgets it only when the broker has confirmed it."""
 
-    def __init__(
-        self, broker: BrokerConfig, state: State, client_id: str, status_topic: str, interval: float
-    ) -> None:
+    def __init__(self, broker: BrokerConfig, client_id: str, status: str, interval: float) -> None:
         self.wake = threading.Event()  # Set it when the outbox may have grown.
         self.broker_problem: str | None = None
-        self._broker, self._state, self._client_id = broker, state, client_id
-        self._status_topic, self._interval = status_topic, interval
+        self._broker, self._client_id = broker, client_id
+        self._status_topic, self._interval = status, interval
         # Topics whose oldest message must wait: until when, and why. Other topics go on.
         self._held: dict[str, tuple[float, str]] = {}
         self._status_refused = False
 
-    def run(self, go_on: Callable[[], bool], problems: Callable[[], list[str]]) -> None:
+    def run(self, state: State, go_on: GoOn, problems: Problems) -> None:
         """Work, through any outage of the broker, for as long as `go_on` returns true."""
-        pause = FIRST_RETRY_SECONDS
+        pause, will = FIRST_RETRY_SECONDS, (self._status_topic, "offline")
         while go_on():
-            will = (self._status_topic, "offline")
             try:
                 with BlockingClient(self._broker, self._client_id, will) as client:
                     self._announce(client, self._status_topic, "online")
@@ -45,8 +45,8 @@ class Sender:
                     if not client.terms.qos:
                         log.warning("the broker confirms no message, so readings can be lost")
                     self.broker_problem, pause = None, FIRST_RETRY_SECONDS
-                    self._serve(client, go_on, problems)
-                    self._announce(client, self._status_topic, "offline")
+                    self._serve(client, state, go_on, problems)
+                    self._announce(client, *will)
             except (UserError, OSError) as error:
                 if str(error) != self.broker_problem:
                     log.warning("%s. Readings wait in the state folder meanwhile", error)
@@ -56,9 +56,7 @@ class Sender:
                     time.sleep(FIRST_RETRY_SECONDS)
                 pause = min(2 * pause, LAST_RETRY_SECONDS)
 
-    def _serve(
-        self, client: BlockingClient, go_on: Callable[[], bool], problems: Callable[[], list[str]]
-    ) -> None:
+    def _serve(self, client: BlockingClient, state: State, go_on: GoOn, problems: Problems) -> None:
         reported, send_at = None, 0.0
         while go_on():
             self.wake.clear()
@@ -71,14 +69,14 @@ class Sender:
             waiting = [topic for topic, (until, _) in self._held.items() if until > now]
             if now < send_at:
                 client.sleep(min(send_at - now, IDLE_SECONDS))
-            elif message := self._state.oldest_message(except_topics=waiting):
-                self._send(client, message)
+            elif message := state.oldest_message(except_topics=waiting):
+                self._send(client, state, message)
                 send_at = time.monotonic() + self._interval
             else:
                 self.wake.wait(IDLE_SECONDS)
                 client.sleep(0.001)
 
-    def _send(self, client: BlockingClient, message: Outgoing) -> None:
+    def _send(self, client: BlockingClient, state: State, message: Outgoing) -> None:
         topic, why = message.topic, None
         try:
             if not client.deliver(topic, message.payload):
@@ -87,7 +85,7 @@ class Sender:
             # A problem's report is in the log and under the status topic as well.
             why = str(refusal) if message.readings else None
         if why is None:
-            self._state.remove(message)
+            state.remove(message)
             if self._held.pop(topic, None):
                 log.info("messages for %s go out again", topic)
             return

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agent.errors import UserError
-from agent.files.publish.ids import IdKey
+from agent.files.destination import IdKey
 from agent.files.watch.folder import Stamp
 from agent.files.watch.rows import Row, is_distinctive
 
@@ -115,10 +115,8 @@ class State:
         self._db.execute("REPLACE INTO settings VALUES (?, ?)", (name, value))
 
     def add_unread(self, stamps: Iterable[tuple[str, Stamp]]) -> None:
-        self._db.executemany(
-            "INSERT INTO files (name, current, size, modified_ns) VALUES (?, 1, ?, ?)",
-            ((os.fsencode(name), *stamp) for name, stamp in stamps),
-        )
+        insert = "INSERT INTO files (name, current, size, modified_ns) VALUES (?, 1, ?, ?)"
+        self._db.executemany(insert, ((os.fsencode(name), *stamp) for name, stamp in stamps))
 
     def has_unread(self, stamp: Stamp) -> bool:
         """Whether a file from before the first start that was never read has this size and time."""
@@ -155,13 +153,12 @@ class State:
         name = os.fsencode(record.name)
         if record.key is None:
             self._db.execute("UPDATE files SET current = 0 WHERE name = ? AND current", (name,))
+        identity = name, *record.stamp, record.inode, record.digest
+        contents = json.dumps(record.rows), json.dumps(record.skipped)
+        first_value = record.rows[0].value if is_distinctive(record.rows) else None
         self._db.execute(
             f"REPLACE INTO files ({_FILE_COLUMNS}, first_value, current) VALUES ({'?, ' * 10}1)",
-            (
-                *(name, *record.stamp, record.inode, record.digest),
-                *(json.dumps(record.rows), json.dumps(record.skipped), record.moved, record.key),
-                record.rows[0].value if is_distinctive(record.rows) else None,
-            ),
+            (*identity, *contents, record.moved, record.key, first_value),
         )
 
     def mark_moved(self, record: FileRecord) -> None:
@@ -222,10 +219,8 @@ class State:
     def add_use(self, key: IdKey, value: float, time: float | None, file: str) -> int:
         """Note a use of an id, and return which one it is."""
         use = self.uses(key) + 1
-        self._db.execute(
-            "INSERT INTO ids VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (*key, use, value, time, os.fsencode(file)),
-        )
+        row = *key, use, value, time, os.fsencode(file)
+        self._db.execute("INSERT INTO ids VALUES (?, ?, ?, ?, ?, ?, ?)", row)
         return use
 
     def next_sequence(self, topic: str) -> int:
@@ -259,16 +254,9 @@ class State:
         query = f"SELECT {_FILE_COLUMNS} FROM files WHERE {condition} ORDER BY key DESC LIMIT ?"
         found = self._db.execute(query, (*values, MAX_RELATIVES)).fetchall()
         for name, size, modified_ns, inode, digest, rows, skipped, moved, key in found:
-            yield FileRecord(
-                os.fsdecode(name),
-                Stamp(size, modified_ns),
-                inode,
-                digest,
-                [Row(*row) for row in json.loads(rows)],
-                json.loads(skipped),
-                bool(moved),
-                key,
-            )
+            stamp, specimens = Stamp(size, modified_ns), [Row(*row) for row in json.loads(rows)]
+            details = inode, digest, specimens, json.loads(skipped), bool(moved), key
+            yield FileRecord(os.fsdecode(name), stamp, *details)
 
 
 def damaged(folder: Path, cause: object) -> UserError:

@@ -1,22 +1,26 @@
-"""Payloads in the form that a chart reads."""
+"""Payloads in the form that a chart reads: the way back from `intake`."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import jsonpath_rfc9535
+from jsonpath_rfc9535 import filter_expressions as filters
+from jsonpath_rfc9535.selectors import FilterSelector, IndexSelector, NameSelector
 
 from agent.config import ChartConfig
 from agent.errors import UserError
-from agent.files.publish.selection import Field, Path, locate
 from agent.intake.payloads.pointers import is_index, split
 from agent.readings import Reading
 
 MAX_LIST_LENGTH = 1000
 
 _USUAL_POINTER = ChartConfig.model_fields["value"].default
+
+Path = tuple[str, ...]
+Field = tuple[Path, Any]
 
 
 class PayloadWriter:
@@ -25,10 +29,7 @@ class PayloadWriter:
     def __init__(self, chart: ChartConfig) -> None:
         self._chart = chart
         self._query = jsonpath_rfc9535.compile(chart.select) if chart.select else None
-        self._record: Path = ()
-        self._tested: list[Field] = []
-        if self._query:
-            self._record, self._tested = locate(self._query)
+        self._record, self._tested = _locate(self._query) if self._query else ((), [])
         # A file's specimens have been checked already, so they are sent as good ones.
         self._constants = [(p, _json_value(good[0])) for p, good in chart.require.items()]
         self._constants.append((chart.unit_field or "", chart.unit))
@@ -52,10 +53,9 @@ class PayloadWriter:
 
     def _fields(self, reading: Reading, parts: Sequence[str], count: int) -> list[tuple[str, Any]]:
         chart = self._chart
+        failed, ran_out = not reading.censored, reading.censored or None
         fields = [
-            (chart.failed, not reading.censored)
-            if chart.failed
-            else (chart.censored, reading.censored or None),
+            (chart.failed, failed) if chart.failed else (chart.censored, ran_out),
             *zip(chart.by, parts, strict=True),
             (chart.count, count),
             (chart.lot, reading.lot),
@@ -110,3 +110,40 @@ def _with_lists(node: Any) -> Any:
     if all(map(is_index, members)) and (last := max(map(int, members))) < MAX_LIST_LENGTH:
         return [members.get(str(index)) for index in range(last + 1)]
     return members
+
+
+def _locate(query: jsonpath_rfc9535.JSONPathQuery, start: Path = ()) -> tuple[Path, list[Field]]:
+    """Return where the record goes for a `select` to find it, and the fields that it tests.
+
+    Of several choices, the first is taken. Only tests for equality and presence are met, so the
+    caller must try the query on its message.
+    """
+    path, fields = start, list[Field]()
+    for segment in query.segments:
+        selector = segment.selectors[0]
+        if isinstance(selector, NameSelector):
+            path += (selector.name,)
+        else:
+            path += (str(max(selector.index, 0) if isinstance(selector, IndexSelector) else 0),)
+        if isinstance(selector, FilterSelector):
+            fields += _tested_fields(selector.expression.expression, path)
+    return path, fields
+
+
+def _tested_fields(test: filters.Expression, current: Path) -> Iterator[Field]:
+    if isinstance(test, filters.LogicalExpression):
+        yield from _tested_fields(test.left, current)
+        if test.operator == "&&":
+            yield from _tested_fields(test.right, current)
+    elif isinstance(test, filters.FilterQuery):
+        yield _path_of(test, current), True
+    elif isinstance(test, filters.ComparisonExpression) and test.operator in ("==", "<=", ">="):
+        for query, literal in ((test.left, test.right), (test.right, test.left)):
+            match query, literal:
+                case filters.FilterQuery() as field, filters.FilterExpressionLiteral(value=value):
+                    yield _path_of(field, current), value
+
+
+def _path_of(query: filters.FilterQuery, current: Path) -> Path:
+    is_relative = isinstance(query, filters.RelativeFilterQuery)
+    return _locate(query.query, current if is_relative else ())[0]

@@ -1,12 +1,13 @@
 """Where a file's specimens go: the topic, the chart that listens there, and their messages."""
 
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 from agent.config import ChartConfig, Config
 from agent.errors import UserError
-from agent.files.publish.payloads import PayloadWriter
-from agent.files.tables import Entry
+from agent.files.payloads import PayloadWriter
+from agent.files.tables.reading_options import Entry
 from agent.intake.numbers import quote
 from agent.intake.specimens import MAX_COUNT
 from agent.readings import Reading
@@ -14,7 +15,7 @@ from agent.topics import DEFAULT_STREAM, Pattern, intersect
 
 MAX_TOPIC_BYTES = 65_535
 
-_PLAIN_CHART = ChartConfig(topic="#")
+IdKey = tuple[str, str, str]
 
 
 class Address(NamedTuple):
@@ -30,19 +31,13 @@ class Destination:
     ) -> None:
         self.pattern = _pattern(topic)
         self.chart_name = _chart_name(config, self.pattern, chart_name)
-        self.chart = config.charts[self.chart_name] if self.chart_name else _PLAIN_CHART
-        self._names_streams = names_streams
-        self._check_naming()
+        self.chart = config.charts[self.chart_name] if self.chart_name else ChartConfig(topic="#")
+        self._check_naming(names_streams)
         self._writer = PayloadWriter(self.chart)
         self._writer.write(Reading(1.0), ["part"] * len(self.chart.by))  # Fail early on `select`.
-
-    @property
-    def chart_for_reading(self) -> ChartConfig:
-        """The keys that say how to read a file. Judging the values is left to the agent."""
-        return ChartConfig.model_validate(
-            {"topic": "#"}
-            | self.chart.model_dump(include={"unit", "factor", "timezone", "subgroup_size"})
-        )
+        # The keys that say how to read a file. Judging the values is left to the agent.
+        keys = self.chart.model_dump(include={"unit", "factor", "timezone", "subgroup_size"})
+        self.chart_for_reading = ChartConfig(topic="#", **keys)
 
     def address(self, stream: str) -> Address:
         """A stream's name fills the topic's captures first, and then the chart's `by`."""
@@ -85,8 +80,8 @@ class Destination:
     def payload(self, entry: Entry, count: int, address: Address) -> bytes:
         return self._writer.write(entry.reading, address.parts, count, entry.below)
 
-    def _check_naming(self) -> None:
-        if self._names_streams:
+    def _check_naming(self, names_streams: bool) -> None:
+        if names_streams:
             if not (self.pattern.captures or self.chart.by):
                 raise UserError(
                     "with --by, --topic needs a capture for the name, like rigs/{rig}/value; "
@@ -101,11 +96,23 @@ class Destination:
             )
 
 
+def id_key(entry: Entry) -> IdKey:
+    """Within what an id must be unique."""
+    return entry.stream, entry.reading.lot or "", entry.reading.id or ""
+
+
+def numbered(id: str, use: int) -> str:
+    """Give each further use of an id a number.
+
+    The agent takes a reading for a duplicate if its id, lot and value are those of the id's latest
+    use. Machines that number each sample's specimens from 1, and round, would lose readings so.
+    """
+    return id if use == 1 else f"{id}~{use}"
+
+
 def _is_copy(entry: Entry, first: Entry) -> bool:
-    one, other = entry.reading, first.reading
-    return one.grouped and (entry.stream, one.value, one.censored, one.lot) == (
-        (first.stream, other.value, other.censored, other.lot)
-    )
+    result = attrgetter("stream", "reading.value", "reading.censored", "reading.lot")
+    return entry.reading.grouped and result(entry) == result(first)
 
 
 def _pattern(topic: str) -> Pattern:

@@ -1,1 +1,0 @@
-"""Specimens in, MQTT messages out: the way back from `intake`, for `publish` and `watch`."""
