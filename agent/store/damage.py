@@ -68,18 +68,18 @@ def scan(
         (-1, "<", ">", "DESC", "ASC") if backward else (1, ">", "<", "ASC", "DESC")
     )
     last, stop = (keys.stop, keys.start - 1) if backward else (keys.start - 1, keys.stop)
-    onward = f"{query} AND {key} {beyond} ? AND {key} {within} {stop} ORDER BY {key} {order}"
-    back = f"{query} AND {key} {within} ? AND {key} {beyond} ? ORDER BY {key} {reverse}"
+    between = f"{query} AND {key} {beyond} ? AND {key} {within} ? ORDER BY {key}"
+    onward, back = f"{between} {order}", f"{between} {reverse}"
     while True:
         with files.up_to_damage():
-            for row in db.execute(onward, (*values, last)):
+            for row in db.execute(onward, (*values, last, stop)):
                 last = row[0]
                 yield row
             return
         on_damage()
         reached, row = _next_readable(db, f"{onward} LIMIT 1", values, last, stop)
         end = reached + sign if row is None else row[0]
-        yield from reversed(until_damage(db, back, (*values, end, last)))
+        yield from reversed(until_damage(db, back, (*values, last, end)))
         if row is None:
             return
         last = row[0]
@@ -106,7 +106,7 @@ def _next_readable(
     while step < abs(stop - last):
         at = last + step if stop > last else last - step
         with files.up_to_damage():
-            return at, db.execute(query, (*values, at)).fetchone()
+            return at, db.execute(query, (*values, at, stop)).fetchone()
         step = step + 1 if step < _PROBED_SINGLY else step + step // 8
     return last, None
 
