@@ -9,10 +9,10 @@ from agent.analysis import attribution
 from agent.analysis.attribution import Finding, Witness
 from agent.analysis.comparison import Baseline, Comparison, as_sample
 from agent.analysis.incidents import Incident
-from agent.analysis.lots import LotJudgement
 from agent.analysis.runs import comparable, usual_before
 from agent.analysis.sentences import Piece, Sentence, listed
 from agent.analysis.story import NOTABLE_CHANGE
+from agent.analysis.verdicts import LotJudgement
 from agent.config import ChartConfig
 from agent.store.files import Database
 from agent.store.history import History

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 from agent.analysis.grouping import CHANGE_RULES, AlarmMessage
 from agent.analysis.incidents import Span
-from agent.analysis.lots import LotJudgement
 from agent.analysis.runs import LATER_SUBGROUPS, comparable, runs
 from agent.analysis.sentences import as_text, exact, rough
 from agent.analysis.specimens import BadSpecimen, breaks, broken_bounds
 from agent.analysis.stream import StreamAnalysis
+from agent.analysis.verdicts import LotJudgement
 from agent.monitor.amounts import moment
 from agent.monitor.rules import ALARM_RULES, BOUNDS
 from agent.monitor.settings import Settings

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from agent.analysis.grouping import AlarmGroup, AlarmMessage, agreeing_with, group
 from agent.analysis.incidents import Incident, Span, span_of
-from agent.analysis.lots import LotJudgement
+from agent.analysis.verdicts import LotJudgement
 from agent.monitor.events import ALARM_EVENTS, Status
 from agent.monitor.rules import ALARM_RULES
 from agent.monitor.settings import Settings

@@ -1,4 +1,4 @@
-"""Stored readings in; their figures, the verdict, the fit in plain words and its plot out."""
+"""Judging a lot, or any stored readings: figures, verdict, the fit in plain words and its plot."""
 
 import heapq
 import math
@@ -9,20 +9,22 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.analysis.comparison import as_sample, sample_of
+from agent.analysis import specimens
+from agent.analysis.comparison import Baseline, Comparison, as_sample, sample_of
+from agent.analysis.runs import comparable, stuck_in, usual_before
 from agent.monitor.directions import Direction
 from agent.monitor.settings import Settings
 from agent.stats import judging
 from agent.stats.design import Design
 from agent.stats.fit import adjusted_ranks, plotting_positions
 from agent.store.records import StoredReading
-from agent.store.stream_history import Result
+from agent.store.stream_history import Result, StreamHistory
 
 # The fit uses every reading. The plot keeps both tails whole and thins the crowded middle.
 TAIL_POINTS, MIDDLE_POINTS, CURVE_POINTS = 100, 200, 40
 
 Verdict = Literal["met", "not_met", "not_proven"]
-Readings = Sequence[StoredReading]
+Readings = list[StoredReading]
 
 
 class Figures(NamedTuple):
@@ -53,7 +55,7 @@ class Judged:
     """Readings that are judged together: a lot, or one side of a change."""
 
     readings: Readings
-    unmeasured: list[StoredReading]  # Results such as 0 or `<50`: not charted, but they count.
+    unmeasured: Readings  # Results such as 0 or `<50`: not charted, but they count.
     settings: Settings
     name: str = ""
     direction: Direction | None = None  # None if they match the baseline.
@@ -62,18 +64,17 @@ class Judged:
 
     @property
     def tested(self) -> tuple[float, float]:
-        return first_and_last([*self.readings, *self.unmeasured])
+        return _first_and_last([*self.readings, *self.unmeasured])
 
     @cached_property
     def figures(self) -> Figures:
-        found = self._judgement
-        if found is None:
-            return Figures(verdict_of(found, self.settings))
+        if (found := self._judgement) is None:
+            return Figures(_verdict(None, self.settings))
         numbers = (getattr(found, name) for name in Figures._fields[3:])
         known = (number if math.isfinite(number) else None for number in numbers)
         counted = (f"Results such as 0 or “<50” count as failures: {len(self.unmeasured)}.",)
         warnings = found.warnings + counted * bool(self.unmeasured)
-        return Figures(verdict_of(found, self.settings), found.explanation, warnings, *known)
+        return Figures(_verdict(found, self.settings), found.explanation, warnings, *known)
 
     def plot(self) -> ProbabilityPlot:
         """The unmeasured results have no place on it, but they count in the others' ranks."""
@@ -100,7 +101,66 @@ class Judged:
         return judging.judge_lot(arrays, design, limit, _scatter(tuple(self.usual), design))
 
 
-def verdict_of(found: judging.Judgement | None, settings: Settings) -> Verdict | None:
+class LotJudgement:
+    """A lot on one stream, judged on its own readings."""
+
+    def __init__(
+        self, history: StreamHistory, lot: str, readings: Readings, unmeasured: Readings
+    ) -> None:
+        """`readings` are all of the lot's, in the chart's order. One of the two lists has some."""
+        self._history = history
+        self.lot, self.readings, self.unmeasured = lot, readings, unmeasured
+        self.status = history.status_of(lot)
+        self.settings = history.settings_at((readings or unmeasured)[-1].received)
+        self.tested = _first_and_last(readings + unmeasured)
+        self.judged = _judgeable(history, readings, self.settings.unit)
+        # Readings of other lots, while the stream was in control.
+        self.usual = usual_before(history, self.judged[0].number, [lot]) if self.judged else []
+        self.sample = Judged(self.judged, unmeasured, self.settings, "This lot", usual=self.usual)
+
+    @cached_property
+    def counts(self) -> specimens.Counts:
+        return specimens.count(self._history, self.readings, self.unmeasured)
+
+    @property
+    def figures(self) -> Figures:
+        return self.sample.figures
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return None if self.settings.spec_limit is None else self.figures.verdict
+
+    @cached_property
+    def baseline(self) -> Baseline | None:
+        return Baseline.of(as_sample(self.usual))
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        return self.baseline.compare(self.judged) if self.baseline and self.judged else None
+
+    def is_sound(self, from_reading: int) -> bool:
+        """Whether it is shown to be as strong as the baseline, and from that reading on too."""
+        later = [stored for stored in self.judged if stored.number >= from_reading]
+        if not (self.baseline and self.comparison) or self.unmeasured:
+            return False
+        return self.comparison.is_sound and (not later or self.baseline.compare(later).is_sound)
+
+    def is_usual_within_spec(self) -> bool:
+        found = judging.judge(as_sample(self.usual), self.settings.design, self.settings.spec_limit)
+        return _verdict(found, self.settings) == "met"
+
+
+def _judgeable(history: StreamHistory, readings: Readings, unit: str) -> Readings:
+    """Not those that are excluded, paused or of a stuck sensor."""
+    if not (numbers := [stored.number for stored in comparable(readings)]):
+        return []
+    stuck = stuck_in(history.points_from(*map(history.subgroup_of, (min(numbers), max(numbers)))))
+    # Numbers from before a change of unit mean something else.
+    same = (s for s in readings if history.settings_at(s.received).unit in ("", unit))
+    return [stored for stored in comparable(same) if stored.number not in stuck]
+
+
+def _verdict(found: judging.Judgement | None, settings: Settings) -> Verdict | None:
     probability = found.spec_probability if found else math.nan
     if probability >= settings.spec_confidence:
         return "met"
@@ -109,7 +169,7 @@ def verdict_of(found: judging.Judgement | None, settings: Settings) -> Verdict |
     return None if settings.spec_limit is None else "not_proven"
 
 
-def first_and_last(readings: Readings) -> tuple[float, float]:
+def _first_and_last(readings: Readings) -> tuple[float, float]:
     """The times of the first and the last test."""
     times = [stored.time for stored in readings]
     return min(times), max(times)

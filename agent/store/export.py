@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -44,8 +43,7 @@ def exported(database: Path, table: str, names: Names, period: Period) -> Iterat
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
         with files.reading(database) as db:
             history = History(db)
-            stored = chain(_streams(history, names), rows(history, names, Period()))
-            if names and not any(stored):
+            if not is_known(history, table, names):
                 raise UserError(f"nothing is stored for {'/'.join(names)}")
             write = row_writer(spool, ["chart", "stream", *columns])
             try:
@@ -58,6 +56,12 @@ def exported(database: Path, table: str, names: Names, period: Period) -> Iterat
                     "set TMPDIR to a folder with more room"
                 ) from None
         yield Export(spool, not history.passed_over)
+
+
+def is_known(history: History, table: str, names: Names) -> bool:
+    """Commands and rejections can name a stream that does not exist."""
+    rows = TABLES[table][1]
+    return not names or any(_streams(history, names)) or any(rows(history, names, Period()))
 
 
 def _streams(history: History, names: Names) -> Iterator[tuple[Names, int]]:

@@ -78,8 +78,7 @@ def add_downloads(
 def _csv(history: History, table: str, scope: Scope) -> Iterator[bytes]:
     """Send rows as they are read. A temporary file would take the memory of a container."""
     columns, rows = export.TABLES[table]
-    stored = (names for names in history.streams() if names[: len(scope.names)] == scope.names)
-    if scope.names and not any(stored) and not any(rows(history, scope.names, Period())):
+    if not export.is_known(history, table, scope.names):
         raise NotFound(f"nothing is stored for {'/'.join(scope.names)}")
     text, deadline = io.StringIO(), time.monotonic() + LONGEST_DOWNLOAD_SECONDS
     text.write("\N{BYTE ORDER MARK}")  # Or Excel reads the file in a legacy code page.

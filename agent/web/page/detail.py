@@ -12,12 +12,11 @@ from agent.analysis import story
 from agent.analysis.crosscheck import CrossCheck
 from agent.analysis.grouping import CHANGE_RULES, SPECIMEN_RULES
 from agent.analysis.incidents import Incident
-from agent.analysis.lots import LotJudgement
 from agent.analysis.periods import judge_period, most_telling
 from agent.analysis.runs import runs, with_directions
 from agent.analysis.specimens import Counts, broken_bounds, count
 from agent.analysis.stream import StreamAnalysis
-from agent.analysis.verdicts import Judged
+from agent.analysis.verdicts import Judged, LotJudgement
 from agent.config import ChartConfig
 from agent.monitor.events import Status
 from agent.monitor.rules import BOUNDS, STUCK

@@ -5,10 +5,10 @@ from typing import Any
 
 from agent.analysis.crosscheck import CrossCheck, share_of_streams
 from agent.analysis.grouping import AlarmMessage
-from agent.analysis.lots import LotJudgement
 from agent.analysis.sentences import Sentence
 from agent.analysis.specimens import bad_specimens
 from agent.analysis.stream import StreamAnalysis
+from agent.analysis.verdicts import LotJudgement
 from agent.config import ChartConfig
 from agent.monitor.rules import BOUNDS
 from agent.store.files import Database
