@@ -4,14 +4,13 @@ import dataclasses
 import functools
 import math
 import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 from pydantic import TypeAdapter, ValidationError
 
-from agent.cli.options import together
+from agent.cli.options import Callback, together
 from agent.cli.table_source import FileOrder, TableSource
 from agent.config.values import Encoding
 from agent.files.tables.reading_options import TableOptions
@@ -61,7 +60,7 @@ def _requirement(text: str) -> tuple[str, tuple[str, ...]]:
     return name.strip(), tuple(values.split(","))
 
 
-def _named(name: str, text: str) -> Callable[[Any], Any]:
+def _named(name: str, text: str) -> Callback:
     return click.option(name, type=_name, metavar="NAME", help=text)
 
 
@@ -117,7 +116,7 @@ _PARAMETERS = together(
 )
 
 
-def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def reading_options(command: Callback) -> Callback:
     """Add the options that say how files are read; the command gets `reading: TableOptions`."""
 
     @functools.wraps(command)
@@ -126,11 +125,11 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         options = TableOptions(**{name: given.pop(name) for name in names})
         return command(reading=options, **given)
 
-    decorated: Callable[..., Any] = _PARAMETERS(with_options)
+    decorated: Callback = _PARAMETERS(with_options)
     return decorated
 
 
-def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def table_options(command: Callback) -> Callback:
     """Add PATH... and the options that describe the files; the command gets `table`."""
 
     @functools.wraps(command)

@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import click
 from tqdm import tqdm
@@ -72,50 +72,28 @@ class TableSource:
         on_error: Callable[[UserError], None] | None = None,
     ) -> Iterator[tuple[Path, list[Entry]]]:
         """Yield a file and some of its specimens at a time. With `on_error`, no file stops it."""
-        paths, across, found = self.paths, AcrossFiles(), False
-        notices = _Notices(MAX_NOTICES_SHOWN if report else 0, len(paths))
+        paths, found = self.paths, False
         for text in [*self._left_out, *self._state_order()] if report else ():
             tqdm.write(text, file=sys.stderr)
-        with _progress(paths) as bar:
+        run = _Run(paths, MAX_NOTICES_SHOWN if report else 0)
+        with run.bar:
             for path in paths:
-                notices.name = _shown(path)
                 try:
-                    for entries in self._read(path, chart, width, across, notices, bar):
-                        found = found or not all(entry.below for entry in entries)
-                        yield path, entries
+                    with self._opened(path) as table:
+                        if self.options.wide and width:
+                            _check_width(table, width)
+                        for entries in run.read(table, _shown(path), chart):
+                            found = found or not all(entry.below for entry in entries)
+                            yield path, entries
                 except UserError as error:
                     if on_error is None or len(paths) == 1:
                         raise
                     on_error(error)
-        notices.finish()
+        run.finish()
+        if not found and len(paths) > 1:
+            raise UserError(f"none of the {len(paths)} files has a reading")
         if not found:
-            if len(paths) > 1:
-                raise UserError(f"none of the {len(paths)} files has a reading")
-            raise UserError(f"{_shown(paths[0])}: it has no reading{notices.cause}")
-
-    def _read(
-        self,
-        path: Path,
-        chart: ChartConfig,
-        width: int | None,
-        across: AcrossFiles,
-        notices: "_Notices",
-        bar: "tqdm[Any]",
-    ) -> Iterator[list[Entry]]:
-        with self._opened(path) as table:
-            if self.options.wide and width and (own := table.width()) not in (None, width):
-                raise UserError(
-                    f"a row has {own} readings, but the chart's subgroup_size is "
-                    f"{width}; change that, or list the columns with --column"
-                )
-            entries, start, found = table.entries(chart, notices.add, across), bar.n, False
-            while some := list(islice(entries, READINGS_PER_UPDATE)):
-                found = True
-                notices.check_ids(some)
-                yield some
-                bar.update(max(0, start + table.file.tell() - bar.n))
-            if not found and len(self.paths) > 1:
-                notices.add(Notice("it has no reading", lost=True))
+            raise UserError(f"{_shown(paths[0])}: it has no reading{run.cause}")
 
     @contextmanager
     def _opened(self, path: Path) -> Iterator[Table]:
@@ -159,17 +137,37 @@ class TableSource:
             yield f"reading {len(paths)} files in the order {order}: {_some(names)}"
 
 
-class _Notices:
-    """Shows the first notices, and counts the rest."""
+class _Run:
+    """One pass over the files. It shows its progress and the first notices, and counts the rest."""
 
-    def __init__(self, limit: int, files: int) -> None:
-        self._limit, self._is_many = limit, files > 1
-        self.name = self.cause = ""
+    def __init__(self, paths: list[Path], limit: int) -> None:
+        self._limit, self._is_many, self._across = limit, len(paths) > 1, AcrossFiles()
+        self._name = self.cause = ""
         self._count = self._shown = self._shown_lost = self._skipped = 0
         self._said: dict[str, str] = {}
         self._file_of: dict[tuple[str, str], str] | None = {} if self._is_many else None
+        is_shown = sys.stderr.isatty()
+        self.bar = tqdm(
+            total=sum(path.stat().st_size for path in paths if is_shown and path.is_file()) or None,
+            unit="B",
+            unit_scale=True,
+            delay=PROGRESS_DELAY_SECONDS,
+            leave=False,
+            disable=not is_shown,
+        )
 
-    def add(self, notice: Notice) -> None:
+    def read(self, table: Table, name: str, chart: ChartConfig) -> Iterator[list[Entry]]:
+        self._name, start, found = name, self.bar.n, False
+        entries = table.entries(chart, self._add, self._across)
+        while some := list(islice(entries, READINGS_PER_UPDATE)):
+            found = True
+            self._check_ids(some)
+            yield some
+            self.bar.update(max(0, start + table.file.tell() - self.bar.n))
+        if not found and self._is_many:
+            self._add(Notice("it has no reading", lost=True))
+
+    def _add(self, notice: Notice) -> None:
         self._count += 1
         self._skipped += notice.skipped
         if notice.skipped:
@@ -179,28 +177,36 @@ class _Notices:
             self._shown_lost += is_shown
         else:
             is_shown = self._shown - self._shown_lost < self._limit
-            is_shown = is_shown and self._said.setdefault(notice.message, self.name) == self.name
+            is_shown = is_shown and self._said.setdefault(notice.message, self._name) == self._name
         if is_shown:
             self._shown += 1
-            tqdm.write(f"{self.name}: {notice}", file=sys.stderr)
+            tqdm.write(f"{self._name}: {notice}", file=sys.stderr)
 
-    def check_ids(self, entries: list[Entry]) -> None:
+    def _check_ids(self, entries: list[Entry]) -> None:
         """Machines often number their specimens from 1 in each series."""
         if self._file_of is None or len(self._file_of) > MAX_IDS_KEPT:
             return
         for entry in entries:
             if (id := entry.reading.id) is not None:
-                first = self._file_of.setdefault((entry.stream, id), self.name)
-                if first != self.name:
+                first = self._file_of.setdefault((entry.stream, id), self._name)
+                if first != self._name:
                     message = f"the id {id!r} is also in {first}; the agent may take the second"
-                    self.add(Notice(f"{message} for a repeat and drop it", entry.line, lost=True))
+                    self._add(Notice(f"{message} for a repeat and drop it", entry.line, lost=True))
                     self._file_of = None
                     return
 
     def finish(self) -> None:
         if self._count > self._shown and self._limit:
             more = f"{self._count - self._shown} more notices; {self._skipped} rows skipped in all"
-            tqdm.write(more if self._is_many else f"{self.name}: {more}", file=sys.stderr)
+            tqdm.write(more if self._is_many else f"{self._name}: {more}", file=sys.stderr)
+
+
+def _check_width(table: Table, width: int) -> None:
+    if (own := table.width()) not in (None, width):
+        raise UserError(
+            f"a row has {own} readings, but the chart's subgroup_size is "
+            f"{width}; change that, or list the columns with --column"
+        )
 
 
 def _names_in(folder: Path, subfolders: bool) -> Iterator[str]:
@@ -236,15 +242,3 @@ def _some(names: list[str]) -> str:
     if len(names) <= MAX_NAMES_SHOWN + 1:
         return ", ".join(names)
     return f"{', '.join(names[:MAX_NAMES_SHOWN])}, …, {names[-1]}"
-
-
-def _progress(paths: list[Path]) -> "tqdm[Any]":
-    is_shown = sys.stderr.isatty()
-    return tqdm(
-        total=sum(path.stat().st_size for path in paths if is_shown and path.is_file()) or None,
-        unit="B",
-        unit_scale=True,
-        delay=PROGRESS_DELAY_SECONDS,
-        leave=False,
-        disable=not is_shown,
-    )
