@@ -140,6 +140,25 @@ def test_half_a_number_in_a_new_file_waits(machine, start, rest, way, restart):
     assert (machine.wait(LONG), machine.collector.problems) == ([412.5], [])
 
 
+@pytest.mark.parametrize("is_old", [False, True])
+def test_half_a_first_row_waits_where_other_files_end_their_lines(machine, is_old):
+    machine.write("a.csv", table(398.8))
+    machine.start(send_existing=not is_old).wait()
+    machine.write("b.csv", "value\n41")
+    assert machine.wait(2 * LONG) + machine.start().wait(2 * LONG) == []
+    assert "--unended-rows" in machine.problems[0]
+    machine.append("b.csv", "2.5\n")
+    assert (machine.wait(), machine.collector.problems) == ([412.5], [])
+
+
+def test_a_first_row_is_sent_where_another_file_had_no_line_break(machine):
+    machine.start()
+    for number, text in enumerate(["value\n398", table(405), "value\n412"]):
+        machine.write(f"{number}.csv", text)
+        machine.wait(LONG)
+    assert (machine.values, machine.problems) == ([398, 405, 412], [])
+
+
 @pytest.mark.parametrize(
     ("text", "unended_rows", "values"),
     [

@@ -260,7 +260,9 @@ class Collector:
         if self._settings.reading.peak or file.last_line_is_like_the_others:
             return False
         earlier = self._ingest.rows_or_none(file.whole_lines())
-        return bool(earlier) and self._ingest.rows_or_none(file) != earlier
+        rows = self._ingest.rows_or_none(file)
+        # Of a first row, only the machine's other files can tell.
+        return rows != earlier if earlier else bool(rows and self._state.get("ends rows"))
 
     def _take_growth(self, file: Snapshot, pending: Pending) -> None:
         """The whole lines of a results file can be sent while more are being written."""

@@ -90,7 +90,7 @@ class Ingest:
                 if stamp.modified_ns in starting and len(contents.rows) <= MAX_ROWS_WHILE_STARTING:
                     skipped -= 1
                 else:
-                    self._state.save(_record(file, contents, None))
+                    self._save_finished(file, _record(file, contents, None))
         self._state.add_unread(unread.items())
         if skipped:
             log.info(
@@ -162,7 +162,7 @@ class Ingest:
             # It may be in the middle of being rewritten, so the rest may come back.
             record.rows, record.skipped = known.rows, known.skipped
         self._queue(file, contents, difference.fresh)
-        self._state.save(record)
+        self._save_finished(file, record)
         self._report(file, contents, difference, known)
 
     def take_growth(self, file: Snapshot, contents: Contents) -> None:
@@ -180,6 +180,12 @@ class Ingest:
             record.skipped = earlier.skipped if earlier else []
             self._queue(file, contents, fresh)
             self._state.save(record)
+
+    def _save_finished(self, file: Snapshot, record: FileRecord) -> None:
+        """Also note whether every finished text so far has ended with a line break."""
+        self._state.save(record)
+        if record.rows and not file.is_workbook and self._state.get("ends rows") != 0:
+            self._state.set("ends rows", file.ends_with_whole_line)
 
     def _is_another(self, earlier: FileRecord, file: Snapshot, rows: list[Row]) -> bool:
         """Whether a file that took over a free name is a further specimen with the same result."""
