@@ -144,7 +144,7 @@ class StreamActions:
         spare = len(readings) % self._chart.subgroup_size
         batch.add_readings(stored, readings[:spare], NOT_CHARTED, live=False)
         batch.add_readings(stored, readings[spare:], PAST, live=False)
-        if self._chart.method != "paper":  # The paper's limits are those of its Phase I alone.
+        if stored.settings.design.learns:  # The paper's limits are those of its Phase I alone.
             self._add(journal.Accepted(self._by))  # Where the history ends is the baseline.
         left_out = f" The oldest {spare} did not fill a subgroup and were left out." * bool(spare)
         return f"Trained on {len(readings) - spare} readings.{left_out}"

@@ -1,8 +1,10 @@
 """Running the mathematics on charts: a subgroup for many at once, going back, and retuning."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -12,24 +14,48 @@ from agent.monitor.journal import Past, Specimen
 from agent.monitor.rules import CONTROL_RULES, STUCK, statistical_rules
 from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Estimates, Model
-from agent.stats.design import Capability, Design, History, Method, Point, Prior, States
+from agent.stats.blocks import as_bytes
+from agent.stats.continuous import Continuous
+from agent.stats.design import Capability, Design, History, Method, Point, Points, Prior, States
 from agent.stats.diagnostics import diagnose
 from agent.stats.methods import method_for
 
 ADOPTED_READINGS = 1000
+
+# A chart that advances alone works out up to so many readings at once.
+_READINGS_AHEAD = 125
 
 _UNJUDGED = Capability()
 
 Subgroup = list[Specimen]
 
 
-def chart_subgroups(due: Sequence[tuple[ChartState, Subgroup]]) -> dict[int, Exception]:
+class _Result(NamedTuple):
+    record: bytes
+    point: Point
+    capability: Capability
+
+
+@dataclass(slots=True)
+class Outlook:
+    """The readings of one journal entry, and the results that were worked out ahead for them."""
+
+    readings: list[Specimen]
+    taken: int = 0  # So many have gone into subgroups.
+    # By `taken`. A result holds only for a chart that still has the record beside it.
+    results: dict[int, tuple[bytes, _Result]] = field(default_factory=dict)
+
+
+Due = tuple[ChartState, Subgroup, Outlook]
+
+
+def chart_subgroups(due: Sequence[Due]) -> dict[int, Exception]:
     """Add a subgroup to each chart, with one numpy call for all that share their settings.
 
     Return the faults that kept a subgroup off its chart, by position in `due`.
     """
     alike: dict[tuple[int, Prior | None], list[int]] = {}
-    for i, (state, subgroup) in enumerate(due):
+    for i, (state, subgroup, _) in enumerate(due):
         state.subgroup += 1
         state.model.timeline.add(subgroup)
         if not _is_stuck(state.model, subgroup, state.settings):
@@ -51,14 +77,9 @@ def count_unmeasured(model: Model, settings: Settings, value: float) -> None:
 
 def go_back(model: Model, settings: Settings) -> None:
     """Return to the last in-control point, without the readings from before the repair."""
-    estimates = model.estimates
-    if estimates.training is None:
-        method = method_for(settings.design)
-        states = _unpack(method, [estimates])
-        point = Point._make(method.resume(states).item(0))
-        [capability] = _judge(method, states, settings)
-        estimates = estimates._replace(record=states.tobytes(), point=point, capability=capability)
-    model.estimates = estimates._replace(rules=0, signalled=0)
+    if model.estimates.training is None:
+        _answer(model, settings, method_for(settings.design).resume)
+    model.estimates = model.estimates._replace(rules=0, signalled=0)
     model.pending.clear()
     model.repeats.value, model.repeats.run = math.nan, 0
     model.before_run, model.weak = None, ()
@@ -69,22 +90,18 @@ def accept(model: Model, settings: Settings) -> None:
 
     `spec` and the alarms about single specimens stand, as they do not compare with the baseline.
     """
-    estimates = model.estimates
-    if estimates.training is not None:
-        return
+    if model.estimates.training is None:
+        method, announced = method_for(settings.design), model.estimates.rules & CONTROL_RULES > 0
+        _answer(model, settings, lambda states: method.accept(states, announced))
+        rules = model.estimates.rules & ~CONTROL_RULES
+        model.estimates, model.before_run = model.estimates._replace(rules=rules, signalled=0), None
+
+
+def _answer(model: Model, settings: Settings, change: Callable[[States], Points]) -> None:
     method = method_for(settings.design)
-    states = _unpack(method, [estimates])
-    announced = bool(estimates.rules & CONTROL_RULES)
-    point = Point._make(method.accept(states, announced).item(0))
-    [capability] = _judge(method, states, settings)
-    model.estimates = estimates._replace(
-        record=states.tobytes(),
-        point=point,
-        capability=capability,
-        rules=estimates.rules & ~CONTROL_RULES,
-        signalled=0,
-    )
-    model.before_run = None
+    states = _unpack(method, [model.estimates])
+    [result] = _results(states, change(states), _judge(method, states, settings))
+    model.estimates = model.estimates._replace(**result._asdict())
 
 
 def upgrade(state: ChartState, history: Sequence[Specimen] = ()) -> None:
@@ -159,9 +176,7 @@ def _is_stuck(model: Model, subgroup: Subgroup, settings: Settings) -> bool:
     return stuck
 
 
-def _update_apart(
-    due: Sequence[tuple[ChartState, Subgroup]], members: list[int]
-) -> dict[int, Exception]:
+def _update_apart(due: Sequence[Due], members: list[int]) -> dict[int, Exception]:
     """Update the charts together, or one by one when the mathematics of one of them fails."""
     try:
         results = _update([due[i] for i in members])
@@ -174,42 +189,69 @@ def _update_apart(
     return {}
 
 
-def _update(due: list[tuple[ChartState, Subgroup]]) -> list[Estimates]:
+def _update(due: list[Due]) -> list[Estimates]:
     first = due[0][0]
-    settings = first.settings
-    method = _method(settings.design, _prior(first.model))
-    values, censored, lots = _arrays([subgroup for _, subgroup in due])
+    method = _method(first.settings.design, _prior(first.model))
+    if len(due) == 1 and (result := _look_ahead(method, *due[0])):
+        results = [result]
+    else:
+        states = _unpack(method, [state.model.estimates for state, _, _ in due])
+        points = method.update(states, *_arrays([subgroup for _, subgroup, _ in due]))
+        results = _results(states, points, _judge(method, states, first.settings))
+    return [
+        _estimates(state, subgroup, method.design, result)
+        for (state, subgroup, _), result in zip(due, results, strict=True)
+    ]
 
-    earlier = [state.model.estimates for state, _ in due]
-    states = _unpack(method, earlier)
-    points = method.update(states, values, censored, lots)
-    if (np.isnan(points["percentile"]) & ~points["training"]).any():
+
+def _look_ahead(
+    method: Method, state: ChartState, subgroup: Subgroup, outlook: Outlook
+) -> _Result | None:
+    """Return the subgroup's result, if the chart is calm and more subgroups wait behind it."""
+    estimates, size, taken = state.model.estimates, len(subgroup), outlook.taken
+    before, result = outlook.results.pop(taken, (None, None))
+    if before is estimates.record:
+        return result
+    ends = range(taken + size, min(len(outlook.readings), taken + _READINGS_AHEAD) + 1, size)
+    calm = state.trained and not estimates.point.signals
+    if not (ends and calm and isinstance(method, Continuous)):
+        return None
+    # After a fault, charting the subgroups one by one shows which of them is to blame.
+    with suppress(Exception):
+        coming = _arrays([subgroup, *(outlook.readings[end - size : end] for end in ends)])
+        states = _unpack(method, [estimates])
+        states, judged = method.update_ahead(states, coming, state.settings.spec_limit)
+        capabilities = [Capability(*row.tolist()) for row in judged] or [_UNJUDGED] * len(states)
+        results = _results(states, states["point"], capabilities)
+        steps = zip(ends, results, results[1:], strict=False)
+        outlook.results = {end: (earlier.record, later) for end, earlier, later in steps}
+        return results[0]
+    return None
+
+
+def _results(states: States, points: Points, capabilities: list[Capability]) -> list[_Result]:
+    records = as_bytes(states).tolist()
+    return [*map(_Result, records, map(Point._make, points.tolist()), capabilities)]
+
+
+def _estimates(state: ChartState, subgroup: Subgroup, design: Design, result: _Result) -> Estimates:
+    """What a chart knows after a subgroup."""
+    before, settings, (record, point, capability) = state.model.estimates, state.settings, result
+    if math.isnan(point.percentile) and not point.training:
         raise ArithmeticError("the estimate of x_R is not a number")
-    capabilities = _judge(method, states, settings)
-    records = states.view(f"V{states.itemsize}").tolist()
-
-    results = []
-    for i, (before, row) in enumerate(zip(earlier, points.tolist(), strict=True)):
-        point, capability = Point._make(row), capabilities[i]
-        rules = statistical_rules(before.rules, point, capability, settings)
-        training, findings = before.training, before.findings
-        state, subgroup = due[i]
-        if isinstance(subgroup, Past) and settings.design.method != "paper":
-            rules &= ~CONTROL_RULES
-            if point.plain and not before.point.plain:
-                findings = with_past_change(findings, state, point)
-        if training is not None:
-            training += tuple(
-                zip(values[i].tolist(), censored[i].tolist(), lots[i].tolist(), strict=True)
-            )
-            if len(training) >= settings.training_readings:
-                seen, flags, named = map(np.array, zip(*training, strict=True))
-                training, findings = None, tuple(diagnose(seen, flags, method.design, named))
-        signalled = before.signalled + 1 if point.signals else 0
-        results.append(
-            Estimates(records[i], point, capability, rules, training, findings, signalled)
-        )
-    return results
+    rules = statistical_rules(before.rules, point, capability, settings)
+    training, findings = before.training, before.findings
+    if isinstance(subgroup, Past) and design.learns:
+        rules &= ~CONTROL_RULES
+        if point.plain and not before.point.plain:
+            findings = with_past_change(findings, state, point)
+    if training is not None:
+        training += tuple((r.value, r.censored, lot_hash(r.lot)) for _, _, r in subgroup)
+        if len(training) >= settings.training_readings:
+            seen, flags, named = map(np.array, zip(*training, strict=True))
+            training, findings = None, tuple(diagnose(seen, flags, design, named))
+    signalled = before.signalled + 1 if point.signals else 0
+    return Estimates(record, point, capability, rules, training, findings, signalled)
 
 
 def _arrays(rows: Sequence[Sequence[Specimen]]) -> History:

@@ -24,6 +24,7 @@ class Charted(NamedTuple):
     """A subgroup is full, and the chart has its point."""
 
     subgroup: list[Specimen]
+    outlook: estimation.Outlook
     fault: Exception | None = None
 
 
@@ -54,7 +55,8 @@ def play(journals: Sequence[tuple[ChartState, Iterable[Entry]]]) -> Iterator[tup
                     due[i] = step
                     break
                 yield i, step
-        faults = estimation.chart_subgroups([(journals[i][0], s.subgroup) for i, s in due.items()])
+        subgroups = [(journals[i][0], step.subgroup, step.outlook) for i, step in due.items()]
+        faults = estimation.chart_subgroups(subgroups)
         for at, (i, step) in enumerate(due.items()):
             state = journals[i][0]
             if state.model.weak:
@@ -93,11 +95,10 @@ def _take_readings(
     state: ChartState, readings: list[Specimen], seen: bool = False
 ) -> Iterator[Step]:
     """Readings that were `seen` under other settings, like past ones, are no news one by one."""
-    past = isinstance(readings, journal.Past)
-    model, size, at = state.model, state.settings.design.subgroup_size, 0
-    while at < len(readings):
-        part = readings[at : at + size - len(model.pending)]
-        at += len(part)
+    past, outlook = isinstance(readings, journal.Past), estimation.Outlook(readings)
+    model, size = state.model, state.settings.design.subgroup_size
+    while part := readings[outlook.taken : outlook.taken + size - len(model.pending)]:
+        outlook.taken += len(part)
         if state.shelved:
             state.shelved.missed.extend(part)
             if len(state.shelved.missed) > 2 * MAX_TRAINING_READINGS:
@@ -113,7 +114,7 @@ def _take_readings(
                 yield from specimens.judge(state, specimen)
         if len(model.pending) == size:
             subgroup, model.pending = model.pending, []
-            yield Charted(journal.Past(subgroup) if past else subgroup)
+            yield Charted(journal.Past(subgroup) if past else subgroup, outlook)
 
 
 def _apply(state: ChartState, action: Action) -> Outcome:

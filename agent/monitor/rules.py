@@ -217,9 +217,7 @@ def statistical_rules(before: int, point: Point, capability: Capability, setting
     held = before if settings.latch else 0
     rules = 0 if settings.spec_only else (point.signals | held) & CONTROL_RULES
     # The paper's posterior is too sure of itself while it is young.
-    if settings.spec_limit is not None and not (
-        point.training and settings.design.method == "paper"
-    ):
+    if settings.spec_limit is not None and (settings.design.learns or not point.training):
         unfinished = point.training and math.isnan(point.weak_limit)
         doubt = (1 - settings.spec_confidence) * (EARLY_SPEC_SHARE if unfinished else 1)
         clears = max(SPEC_CLEARS_ABOVE, settings.spec_confidence if has_fallen(point) else 0)

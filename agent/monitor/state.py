@@ -167,7 +167,7 @@ class ChartState:
         point, design, findings = self.point, self.settings.design, self.model.estimates.findings
         if point.weak_tail:
             findings += (_weak_tail(point, self.settings.unit),)
-        if self.trained and design.method != "paper":
+        if self.trained and design.learns:
             findings += _cautions(point, design, self.model.timeline.count)
         return findings
 

@@ -17,6 +17,7 @@ from scipy.special import betaln, gammaln, ndtr, polygamma
 
 from agent.stats import powersums
 from agent.stats.design import Floats, Prior
+from agent.stats.posterior import normalised
 from agent.stats.powersums import LOG_NODES, NODE_COUNT, Sums
 
 # The families' k, the Weibull first, and their prior probabilities.
@@ -61,7 +62,7 @@ def fit(sums: Sums, readings: Floats, reliability: float, prior: Prior | None) -
     log_powers = np.log(powersums.power_sum(sums, flat)).reshape(shapes.shape)
     log_weights = _log_density(sums, run_outs, prior, log_shapes, log_powers) + np.log(spread)
 
-    weibull = _normalised(log_weights[:, 0])
+    weibull = normalised(log_weights[:, 0], axis=1)
     shape = np.exp((weibull * log_shapes[:, 0]).sum(axis=1))
     log_power = np.log(powersums.power_sum(sums, shape[:, None])[:, 0])
     order = _gamma_orders(failures, run_outs)
@@ -69,7 +70,7 @@ def fit(sums: Sums, readings: Floats, reliability: float, prior: Prior | None) -
 
     below_peak = origin[:, None] + _GRID / shape[:, None]
     log_ratios = shapes[..., None] * below_peak[:, None, None] - log_powers[..., None]
-    weights = _normalised(log_weights.reshape(flat.shape))
+    weights = normalised(log_weights.reshape(flat.shape), axis=1)
 
     baselines = np.empty(len(sums), BASELINE)
     baselines["readings"], baselines["failures"], baselines["shape"] = readings, failures, shape
@@ -143,12 +144,6 @@ def _nodes(log_density: Floats) -> tuple[Floats, Floats]:
     mode = np.clip(middles[..., :1] + slopes[..., :1] / curvature, places[..., :1], places[..., 2:])
     spread = 1 / np.sqrt(curvature)
     return np.clip(mode + spread * _STEPS, LOG_NODES[0], LOG_NODES[-1]), spread
-
-
-def _normalised(log_weights: Floats) -> Floats:
-    weights: Floats = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-    return weights
 
 
 def _log_scores(log_ratios: Floats, order: Floats, weights: Floats) -> Floats:

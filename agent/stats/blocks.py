@@ -1,6 +1,7 @@
 """Working on some of the streams of a call: a bounded number at a time, or those picked out."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,4 +48,9 @@ def some_rows(
 
 def as_bytes(records: NDArray[np.void]) -> NDArray[np.void]:
     """Return a view without fields, which numpy copies many times faster."""
-    return records.view(np.dtype((np.void, records.itemsize)))
+    return records.view(_opaque(records.itemsize))
+
+
+@cache
+def _opaque(size: int) -> np.dtype[np.void]:
+    return np.dtype((np.void, size))

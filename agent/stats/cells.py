@@ -68,7 +68,7 @@ def tally(values: Floats, counts: Floats | None = None) -> Tally:
             below = own.cumsum() - own / 2
             odds = np.log(below / (own.sum() - below))
             groups = ((odds - odds[0]) / (odds[-1] - odds[0]) * (GROUPS - 1)).round()
-            starts = np.flatnonzero(np.diff(groups, prepend=-1))
+            starts = np.append(0, 1 + (groups[1:] > groups[:-1]).nonzero()[0])
             joined = np.add.reduceat(own, starts)
             logs = np.add.reduceat(own * np.log(sign * values[side]), starts) / joined
             values = np.concatenate([values[~side], sign * np.exp(logs)][::sign])

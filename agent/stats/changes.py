@@ -11,22 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.stats.design import Floats, record
-from agent.stats.filters import (
-    LEVEL,
-    MODELS,
-    SCATTER,
-    SERIES,
-    Filters,
-    Fit,
-    Surprise,
-    log_sum_by_series,
-)
+from agent.stats.filters import MODELS, SERIES, Filters, Fit, Surprise, log_sum_by_series
+from agent.stats.posterior import normalised
 
 
 class _Form(NamedTuple):
     """One way in which a process can change. Sizes are in standard deviations of the series."""
 
-    places: slice  # Those of its candidates
+    places: int  # How many of its candidates are followed
     every: int  # One begins after so many blocks.
     chance: float  # The prior at each block, over that of a step
     lean: float  # The prior's mean lies so far toward weaker and more scattered parts.
@@ -34,19 +26,19 @@ class _Form(NamedTuple):
     grows: bool
 
 
-_STEP = _Form(slice(0, 7), 1, 1.0, 1.2, 1.15, False)
-_JUMP = _Form(slice(7, 9), 1, 0.03, 0.0, 5.0, False)  # It is plain at once, so two places will do.
-_DRIFT = _Form(slice(9, 12), 8, 0.1, 1.2, 1.15, True)  # When it began matters little.
-_FORMS, _PLACES = (_STEP, _JUMP, _DRIFT), _DRIFT.places.stop
-_LEANS, _WIDTHS, _GROWTH = np.array(
-    [(form.lean, form.width, form.grows) for form in _FORMS for _ in range(_PLACES)[form.places]],
-    np.float32,
-).T[..., None]
+_STEP = _Form(7, 1, 1.0, 1.2, 1.15, False)
+_JUMP = _Form(2, 1, 0.03, 0.0, 5.0, False)  # It is plain at once, so two places will do.
+_DRIFT = _Form(3, 8, 0.1, 1.2, 1.15, True)  # When it began matters little.
+_COUNTS, _EVERY, _CHANCES, *_SIZES = map(np.array, zip(_STEP, _JUMP, _DRIFT, strict=True))
+_OWNS = np.eye(len(_COUNTS), dtype=bool).repeat(_COUNTS, axis=1)  # By form and place
+_PLACES = int(_COUNTS.sum())
+_LOG_CHANCES = np.log(_CHANCES * _EVERY).repeat(_COUNTS)
+_LEANS, _WIDTHS, _GROWTH = np.array(_SIZES, np.float32).repeat(_COUNTS, axis=1)[..., None]
 # In those units the scatter changes by less than the level does, and more of it is the worse.
 _LEANS = _LEANS * np.array([-1, 0.4], np.float32)[SERIES]
 _WIDTHS = _WIDTHS * np.array([1, 0.5], np.float32)[SERIES]
 # The prior probabilities that a change moves the level alone, the scatter alone, or both.
-_KINDS = np.log([0.8, 0.1, 0.1])
+_KINDS, _MOVES = np.log([0.8, 0.1, 0.1]), np.array([[1.0, 0, 1], [0, 1, 1]])
 # These two keep rounding error from dividing by 0.
 _LEAST_LAG, _MOST_EXPLAINED = 1e-3, np.float32(1 - 1e-6)
 
@@ -74,8 +66,7 @@ def clear(candidates: Candidates) -> None:
 
 def follow(candidates: Candidates, surprise: Surprise) -> None:
     """Let a change begin with this block, in the place of the least likely. Then apply (5)."""
-    for form in _FORMS:
-        _begin(candidates, form)
+    _begin(candidates)
     candidates["blocks"] += 1
     candidates["age"] += 1
 
@@ -91,17 +82,26 @@ def follow(candidates: Candidates, surprise: Surprise) -> None:
     candidates["information"] += weighted * pattern
 
 
-def weigh(candidates: Candidates, fit: Fit, ratios: Floats) -> Floats:
+class Sizes(NamedTuple):
+    """The normal prior of a change's size, by place and model, in units of σ."""
+
+    mean: Singles
+    variance: Singles
+
+    @classmethod
+    def given(cls, ratios: Floats) -> "Sizes":
+        variance = (1 + ratios).astype(np.float32)
+        return cls(_LEANS * np.sqrt(variance), _WIDTHS**2 * variance)
+
+
+def weigh(candidates: Candidates, fit: Fit, sizes: Sizes) -> Floats:
     """Note each candidate's odds by (7), in place, and return ln of their sum."""
-    variance = (1 + ratios).astype(np.float32)
-    expected = _LEANS * np.sqrt(variance * fit.total / fit.freedom).astype(np.float32)[:, None]
+    expected = sizes.mean * np.sqrt(fit.total / fit.freedom, dtype=np.float32)[:, None]
     # A drift's unknown is its slope, and the prior is that of its size so far.
     lever = candidates["age"][..., None].astype(np.float32) ** _GROWTH
-    candidates["log_factors"] = _log_factors(
-        candidates, fit, lever, expected, variance * _WIDTHS**2
-    )
-    level, scatter, both = _by_kind(candidates["log_factors"])
-    log_odds = candidates["log_chance"] + np.logaddexp(np.logaddexp(level, scatter), both)
+    candidates["log_factors"] = _log_factors(candidates, fit, lever, expected, sizes.variance)
+    by_kind = candidates["log_factors"] @ _MOVES + _KINDS
+    log_odds = candidates["log_chance"] + np.logaddexp.reduce(by_kind, axis=2)
     candidates["log_odds"] = log_odds
     total: Floats = np.logaddexp.reduce(log_odds, axis=1)
     return total
@@ -122,7 +122,7 @@ def weigh_returns(
     factors = _log_factors(
         candidates, fit, lever, way[:, None], variance[:, None], -np.log(lever)
     ).sum(axis=2)
-    factors = (factors + candidates["log_chance"])[:, _STEP.places]
+    factors = (factors + candidates["log_chance"])[:, : _STEP.places]
     age = candidates["age"][np.arange(len(factors)), factors.argmax(axis=1)]
     return np.logaddexp.reduce(factors, axis=1), age
 
@@ -130,9 +130,8 @@ def weigh_returns(
 def adopt(filters: Filters, candidates: Candidates) -> Floats:
     """Correct the filters by (9), in place, for the likeliest change. Return its age."""
     best = np.arange(len(filters)), candidates["log_odds"].argmax(axis=1)
-    terms = np.stack(_by_kind(candidates["log_factors"][best]), axis=1)
-    chances = np.exp(terms - np.logaddexp.reduce(terms, axis=1, keepdims=True))
-    moved = (chances[:, :2] + chances[:, 2:])[:, SERIES]
+    chances = normalised(candidates["log_factors"][best] @ _MOVES + _KINDS, axis=1)
+    moved = (chances @ _MOVES.T)[:, SERIES]
     mean_lag, wander_lag, score, information = (
         candidates[name][best].astype(float)
         for name in ("mean_lag", "wander_lag", "score", "information")
@@ -149,20 +148,14 @@ def adopt(filters: Filters, candidates: Candidates) -> Floats:
     return age
 
 
-def _begin(candidates: Candidates, form: _Form) -> None:
-    rows = (candidates["blocks"] % form.every == 0).nonzero()[0]
-    if rows.size:
-        new = rows, form.places.start + candidates["log_odds"][rows, form.places].argmin(axis=1)
-        for name in "age", "wander_lag", "score", "information":
-            candidates[name][new] = 0
-        candidates["mean_lag"][new] = not form.grows
-        candidates["log_chance"][new] = np.log(form.chance * form.every)
-
-
-def _by_kind(log_factors: Floats) -> tuple[Floats, Floats, Floats]:
-    """The three terms of (7)."""
-    level, scatter = log_factors[..., LEVEL], log_factors[..., SCATTER]
-    return level + _KINDS[0], scatter + _KINDS[1], level + scatter + _KINDS[2]
+def _begin(candidates: Candidates) -> None:
+    """Each form whose turn has come begins a candidate in the place of its least likely one."""
+    rows, forms = (candidates["blocks"][:, None] % _EVERY == 0).nonzero()
+    places = np.where(_OWNS[forms], candidates["log_odds"][rows], np.inf).argmin(axis=1)
+    for name in "age", "wander_lag", "score", "information":
+        candidates[name][rows, places] = 0
+    candidates["mean_lag"][rows, places] = 1 - _GROWTH[places]
+    candidates["log_chance"][rows, places] = _LOG_CHANCES[places]
 
 
 def _log_factors(
@@ -171,7 +164,7 @@ def _log_factors(
     lever: Singles,
     size: Singles,
     variance: Singles,
-    log_jacobian: Floats | float = 0.0,
+    log_jacobian: Floats | None = None,
 ) -> Floats:
     """ln of (6) by candidate and series, if `lever` times the unknown has this normal prior."""
     score, information = candidates["score"] / lever, candidates["information"] / (lever * lever)
@@ -182,4 +175,5 @@ def _log_factors(
     explained = score * (score * variance + 2 * size) - information * (size * size)
     share = np.minimum(explained / (sharpening * total), _MOST_EXPLAINED)
     cost = freedom * np.log(1 - share) + np.log(sharpening)
-    return log_sum_by_series(log_weights + log_jacobian - cost / 2)
+    terms = log_weights - cost / 2
+    return log_sum_by_series(terms if log_jacobian is None else terms + log_jacobian)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from agent.stats import adoption, dating, learning, points, recent, recursion
-from agent.stats.blocks import by_blocks, rows_for, some_rows
+from agent.stats.blocks import as_bytes, by_blocks, rows_for, some_rows
 from agent.stats.design import (
     PERCENTILE_HIGH,
     PERCENTILE_LOW,
@@ -69,6 +69,48 @@ class Continuous:
     ) -> Points:
         lots = np.zeros(values.shape, np.int64) if lots is None else lots
         return by_blocks(self._update, self._rows, states, values, censored, lots)
+
+    def update_ahead(
+        self, state: States, coming: History, spec_limit: float | None
+    ) -> tuple[States, list[Floats]]:
+        """Return what `update` and `judge` would make of one stream's coming subgroups in turn.
+
+        There is a record for each, up to the first that alarms or moves the limits. Until then,
+        only the evidence and the shift rule depend on the subgroup before. The other steps take
+        the records as if they were so many streams, which halves the time for a long history.
+        `state` is used up.
+        """
+        states = as_bytes(state).repeat(len(coming.values)).view(self.dtype)
+        steps = np.arange(1, len(states) + 1)
+        states["subgroups"] += steps
+        states["memory"]["unlearnt"] += steps * self._size
+        states = _up_to(states, learning.has_grown(states["memory"]) | self._is_full(states))
+        values, censored, lots = (part[: len(states)] for part in coming)
+        logs = recent.charted_logs(values, censored, self.design.inspected_every)
+        recent.add_in_turn(states["recent"], logs, censored, lots)
+
+        evidence, rule = state["evidence"], state["shift_rule"]
+        copies = [
+            (as_bytes(states[key]), as_bytes(state[key])) for key in ("evidence", "shift_rule")
+        ]
+        blocks, due = self._measurer.latest(states), self._measurer.ends_block(states)
+        verdicts, judged, calm = np.zeros(len(states), VERDICT), [], np.array([True])
+        for at in range(len(states)):
+            row = slice(at, at + 1)
+            self._evidence.add(evidence, values[row], censored[row], calm)
+            judged += [self.judge(state, spec_limit)[0]] if spec_limit else []
+            if due[at]:
+                verdicts[row] = self._rule.watch(rule, blocks.take(row))
+            for kept, latest in copies:
+                kept[row] = latest
+            if rule["on"][0]:
+                break
+        states, point = states[: row.stop], states["point"][: row.stop]
+        point["training"] = False
+        self._evidence.describe(states["evidence"], point)
+        self._respond(states, verdicts[: row.stop], due[: row.stop])
+        moved = point["correction"] != state["point"]["correction"]
+        return _up_to(states, moved | (point["signals"] > 0)), judged
 
     def add_unmeasured(self, states: States, value: float) -> None:
         self._evidence.add_unmeasured(states["evidence"], value)
@@ -143,7 +185,8 @@ class Continuous:
         return float(np.logaddexp(0, self._rule.log_threshold))
 
     def _update(self, states: States, values: Floats, censored: Flags, lots: Lots) -> Points:
-        recent.add(states["recent"], self._logs(values, censored), censored, lots)
+        logs = recent.charted_logs(values, censored, self.design.inspected_every)
+        recent.add(states["recent"], logs, censored, lots)
         states["subgroups"] += 1
         training = states["subgroups"] <= self.design.training_subgroups
         point, evidence = states["point"], states["evidence"]
@@ -155,12 +198,6 @@ class Continuous:
         for _, part in some_rows(states, ~training):
             self._monitor(part)
         return point.copy()
-
-    def _logs(self, values: Floats, censored: Flags) -> Floats:
-        """A failure that an inspection found is taken to have come halfway since the last."""
-        if gap := self.design.inspected_every:
-            values = np.where(censored, values, np.maximum(values - gap / 2, values / 2))
-        return np.log(values)
 
     # Phase I
 
@@ -190,13 +227,17 @@ class Continuous:
     # Monitoring
 
     def _monitor(self, states: States) -> None:
-        point, memory = states["point"], states["memory"]
-        held, due = point["signals"].copy(), self._measurer.ends_block(states)
-        memory["unlearnt"] += self._size
-        point["shift_readings"] += self._size * (held > 0)
-        verdicts = np.zeros(len(states), VERDICT)
+        states["memory"]["unlearnt"] += self._size
+        verdicts, due = np.zeros(len(states), VERDICT), self._measurer.ends_block(states)
         for rows, part in some_rows(states, due):
             verdicts[rows] = self._rule.watch(part["shift_rule"], self._measurer.latest(part))
+        self._respond(states, verdicts, due)
+
+    def _respond(self, states: States, verdicts: Verdicts, due: Flags) -> None:
+        """Plot, alarm and learn, given the shift rule's verdicts on the blocks that were `due`."""
+        point, memory = states["point"], states["memory"]
+        held = point["signals"].copy()
+        point["shift_readings"] += self._size * (held > 0)
         for rows, part in some_rows(states, verdicts["age"] > 0):
             guess = verdicts["age"][rows] * self._bank.size
             self._date_change(part, guess, held[rows] & SHIFT == 0)
@@ -214,9 +255,7 @@ class Continuous:
         for rows, part in some_rows(states, held | point["signals"] > 0):
             self._follow_alarms(part, held[rows], verdicts[rows], due[rows])
 
-        # Readings wait while a change is suspected, but no longer than they are kept.
-        full = memory["unlearnt"] > self._kept - self._bank.size
-        ready = (verdicts["calm"] & learning.has_grown(memory)) | (full & due)
+        ready = (verdicts["calm"] & learning.has_grown(memory)) | (self._is_full(states) & due)
         # A limit's alarm that the shift rule has long failed to confirm shows a poor baseline.
         unconfirmed = ~on & (point["shift_readings"] >= self._kept)
         for _, part in some_rows(states, ready & ((point["signals"] == 0) | unconfirmed)):
@@ -269,6 +308,11 @@ class Continuous:
 
     # The baseline
 
+    def _is_full(self, states: States) -> Flags:
+        """Readings wait while a change is suspected, but no longer than they are kept."""
+        full: Flags = states["memory"]["unlearnt"] > self._kept - self._bank.size
+        return full
+
     def _learn(self, states: States, refit: bool) -> None:
         memory, latest = states["memory"], states["recent"]
         logs = self._learner.without_lone(memory, latest["logs"][:, -self._kept :], self._bank.size)
@@ -301,6 +345,11 @@ class Continuous:
     def _monitored(self, states: States) -> Floats:
         readings: Floats = (states["subgroups"] - self.design.training_subgroups) * self._size
         return readings
+
+
+def _up_to(states: States, last: Flags) -> States:
+    """The records up to and including the first that is flagged."""
+    return states[: last.argmax() + 1] if last.any() else states
 
 
 def _end_alarms(point: Points) -> None:

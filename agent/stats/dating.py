@@ -1,10 +1,8 @@
-"""At which reading did the latest change come, and what has the process been since?
+"""At which reading did the latest change come?
 
 A change seldom waits for a subgroup to end. Left together, readings from both sides of it look
 like far more scatter, which would make even a gain in strength read as a fall in x_R.
 """
-
-from math import log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +19,6 @@ _ABSENT = -1e12
 _LEAST_BEFORE = 50  # Readings
 # The log likelihood that moving a known change by one block must earn, and the most asked.
 _MOVING_PRICE, _MOST_MOVING_PRICE = 1.0, 8.0
-# The same for the estimate since a change, on a finer grid. Two changes in three leave β alone,
-# and the others move ln β by Student's t with 3 degrees of freedom and this scale.
-_LOG_FACTORS, _SAME_SHAPE, _SHAPE_SCALE = 0.15 * np.arange(-18, 15), 2 / 3, 0.5
-_FACTOR_PRIOR = (1 + (_LOG_FACTORS / _SHAPE_SCALE) ** 2 / 3) ** -2
-_FACTOR_PRIOR *= (1 - _SAME_SHAPE) / _FACTOR_PRIOR.sum()
-_FACTOR_PRIOR[_LOG_FACTORS == 0] += _SAME_SHAPE
 
 
 def refine(
@@ -49,36 +41,6 @@ def refine(
     # A guess that lies before every reading stands, unless a later change is plain.
     stands = (guess >= np.minimum(counts, logs.shape[1])) & (scores.max(axis=1) < before[:, -1])
     return np.where(stands, guess, since[scores.argmax(axis=1)])
-
-
-def since_change(
-    logs: Floats, censored: Flags, counts: Floats, shape: Floats, hidden: Floats, reliability: float
-) -> tuple[Floats, Floats]:
-    """Return ln x_R and ln β of the last `counts` of a row of ln x, given the β before.
-
-    A low percentile magnifies the noise in β, which could make a fall in scale read as a rise in
-    x_R. So β stays as it was, unless the readings say otherwise. They come from few lots, so ln β
-    may well be higher by `hidden` although nothing has changed.
-    """
-    present = np.arange(logs.shape[1], 0, -1) <= counts[:, None]
-    logs, failed = np.where(present, logs, _ABSENT), present & ~censored
-    peak, failures = logs.max(axis=1), failed.sum(axis=1)[:, None]
-    scaled, factors = (logs - peak[:, None]) * shape[:, None], np.exp(_LOG_FACTORS)
-    totals = np.exp(np.maximum(scaled[:, None] * factors[:, None], -80).astype(np.float32)).sum(
-        axis=2
-    )
-    log_likelihood = (
-        np.maximum(failures - 1, 0) * _LOG_FACTORS
-        + (scaled * failed).sum(axis=1)[:, None] * factors
-        - failures * np.log(totals)
-    )
-    weights = _FACTOR_PRIOR * np.exp(log_likelihood - log_likelihood.max(axis=1)[:, None])
-    log_factor = (weights * _LOG_FACTORS).sum(axis=1) / weights.sum(axis=1)
-    log_factor -= np.clip(log_factor, 0, hidden)
-    factor = np.exp(log_factor)
-    # Half a failure stands for none, as in Jeffreys' prior for a count.
-    mean = np.exp(scaled * factor[:, None]).sum(axis=1) / np.maximum(failures[:, 0], 0.5)
-    return peak + np.log(-log(reliability) * mean) / (shape * factor), np.log(shape) + log_factor
 
 
 def _leading(scaled: Floats, present: Flags, failed: Flags, log_prior: Floats) -> Floats:

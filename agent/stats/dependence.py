@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.stats.design import Floats
-from agent.stats.family import EVEN, NORMAL, normalised
+from agent.stats.family import EVEN, NORMAL
+from agent.stats.posterior import normalised
 
 _SHARES, _SPANS = [0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8], [2, 5, 12, 30, 80, 200]
 SHARE = np.append(0, np.repeat(_SHARES, len(_SPANS)))  # ρ; the first is for independent readings.

@@ -43,6 +43,11 @@ class Design:
     distribution: Literal["auto", "weibull"] = "auto"  # The paper's method ignores it.
     inspected_every: float | None = None  # A failure at x happened within this much before x.
 
+    @property
+    def learns(self) -> bool:
+        """Whether the baseline goes on learning after Phase I, and need not be a Weibull."""
+        return self.method == "continuous"
+
 
 class Point(NamedTuple):
     """A chart after one subgroup. A figure that is unknown, or foreign to the method, is NaN."""

@@ -86,7 +86,7 @@ def diagnose(
     sample = sample.without(outliers)
     logs, fit = _unround(sample)
     groups = None
-    if design.method == "continuous" and design.variation == "learn":
+    if design.learns and design.variation == "learn":
         named = np.zeros(len(values), np.int64) if lots is None else np.asarray(lots)
         groups = traininglots.groups(named[sample.numbers - 1])
     findings += list(_shift(sample, logs, groups)) or _misfit(sample, logs, fit, groups)

@@ -1,29 +1,33 @@
 """What a stream's readings say of its distribution, in a record of fixed size.
 
 The record holds the latest readings themselves, and a tally of the older ones. Adding a subgroup
-only stores it. The readings are fitted when they have grown in number, or one is surprising.
+only stores it. The readings are reviewed when they have grown in number, or one is surprising.
 """
 
 from math import exp, log
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from agent.stats import dependence, family, judging, regime, window
+from agent.stats import dependence, family, judging, regime
 from agent.stats.cells import GROUPS, Tally, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Points, States, record
-from agent.stats.judging import Estimate, levels
+from agent.stats.fit import fit_logs
+from agent.stats.judging import Estimate, levels, sizes_of
 from agent.stats.learning import LONE_SHARE
-from agent.stats.recent import WINDOW_READINGS
+from agent.stats.recent import WINDOW_READINGS, charted_logs
+from agent.stats.window import Window
 
 # When `_MOST` readings are kept, all but the latest `_LEAST` go into the tally.
 _MOST, _LEAST = 1100, 600
 _WIDEST = 100  # Readings that are added at once
+_LEAST_SIZE = 1e-37  # Single precision holds this, and its inverse.
 # A reading is far too high at this many times the distance from the median to the highest tenth.
 _HIGHEST = 3.0
-# What is learnt of the process is reviewed when the readings have grown by this factor.
-# During an alarm it is also reviewed after so many readings, as the offsets wait for its end.
-_REVIEW_GROWTH, _RETRY = 2, 200
+# The model is fitted again when the readings have grown by this factor, or by this many.
+# During an alarm it is tried again sooner, as the offsets wait for its end.
+_REVIEW_GROWTH, _REVIEW_READINGS, _RETRY = 2, 2000, 200
 # The figures are worked out again when the readings behind them have grown by this part, or by this
 # many; and when the mean of the latest few is this many errors off.
 _JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.12, 200, 10, 2.5
@@ -99,32 +103,22 @@ class Evidence:
                 self.add(records, values[part], censored[part], calm)
             return
         kept, total, unit = records["kept"], records["total"], records["unit"]
-        if not unit.all():
-            new = unit == 0
-            unit[new], records["review_at"][new] = (
-                np.sort(values[new])[:, width // 2],
-                self._first_review,
-            )
-        if kept.max(initial=0) + width > _MOST:
-            for row in (kept + width > _MOST).nonzero()[0]:
-                self._make_room(records[row], calm[row])
-        with np.errstate(over="ignore"):
-            sizes = np.minimum(np.maximum(values / unit[:, None], 1e-37), 1e37) * (values > 0)
+        for row in (unit == 0).nonzero()[0]:
+            unit[row] = np.sort(values[row])[width // 2]
+            records["review_at"][row] = self._first_review
+        for row in (kept > _MOST - width).nonzero()[0]:
+            self._make_room(records[row], calm[row])
+        sizes = values / np.maximum(unit[:, None], values * _LEAST_SIZE)
+        sizes = np.maximum(sizes, _LEAST_SIZE, out=sizes, where=values > 0)
         places = np.arange(len(records))[:, None], kept[:, None] + np.arange(width)
-        records["latest"][places] = np.where(censored, -sizes, sizes)
+        records["latest"][places] = np.negative(sizes, out=sizes, where=censored)
         kept += width
         total += width
 
-        failures = np.where(censored, np.inf, self._at_most(values, records["step"][:, None]))
-        weakest, judged, tail = failures.min(axis=1), records["judged"], records["tail"]
-        judged["due"][weakest < judged["surprise"]] = 0
-        due = (total >= records["review_at"]) | (weakest < tail["mark"]) & calm
-        if np.count_nonzero(warned := tail["readings"] > 0):
-            tail["count"] += warned * (failures < tail["mark"][:, None]).sum(axis=1)
-            tail["readings"] += warned * width
-            due &= ~warned | (total >= records["review_at"])
-        for row in due.nonzero()[0]:
-            self._review(records[row], self._process(records[row]), calm[row])
+        low = np.maximum(records["tail"]["mark"], records["judged"]["surprise"])
+        notable = (values.min(axis=1) < low) | (total >= records["review_at"])
+        for row in np.logical_or(notable, records["tail"]["readings"]).nonzero()[0]:
+            self._attend(records[row], values[row], censored[row], calm[row])
 
     def add_unmeasured(self, records: States, value: float) -> None:
         """Add a result such as 0 or `<50`, which is not charted but is a failure all the same."""
@@ -146,6 +140,7 @@ class Evidence:
         records["judged"]["spec_limit"] = 0
         for row in (records["total"] >= self._first_review).nonzero()[0]:
             if _has_readings(records[row]):
+                records["review_at"][row] = 0
                 self._review(records[row], self._process(records[row]), True)
 
     def describe(self, records: States, points: Points) -> None:
@@ -163,11 +158,26 @@ class Evidence:
         judged = records["judged"]
         places = np.maximum(records["kept"][:, None] - np.arange(1, _LATEST + 1), 0)
         latest = records["latest"][np.arange(len(records))[:, None], places]
-        level, (low, high) = np.log(np.abs(latest) + 1e-37).sum(axis=1) / _LATEST, judged["usual"].T
+        level, (low, high) = (
+            np.log(np.abs(latest) + _LEAST_SIZE).sum(axis=1) / _LATEST,
+            judged["usual"].T,
+        )
         lapsed = (judged["spec_limit"] != spec_limit) | (records["total"] >= judged["due"])
         for row in (lapsed | (level < low) | (level > high)).nonzero()[0]:
             self._judge(records[row], spec_limit)
         return np.where(judged["spec_limit"][:, None] > 0, judged["figures"], np.nan)
+
+    def _attend(self, one: np.void, values: Floats, censored: Flags, calm: bool) -> None:
+        """Act on a subgroup that holds a low reading, or after which a review is due."""
+        tail, failures = one["tail"], self._at_most(values[~censored], one["step"])
+        weak = np.count_nonzero(failures < tail["mark"])
+        if (failures < one["judged"]["surprise"]).any():
+            one["judged"]["due"] = 0
+        if warned := tail["readings"] > 0:
+            tail["count"] += weak
+            tail["readings"] += len(values)
+        if one["total"] >= one["review_at"] or (weak and calm and not warned):
+            self._review(one, self._process(one), calm)
 
     def _judge(self, one: np.void, spec_limit: float) -> None:
         judged = one["judged"]
@@ -185,67 +195,66 @@ class Evidence:
         judged["usual"] = logs.mean() + _SURPRISING * error * np.array([-1, 1])
 
     def _review(self, one: np.void, process: _Process, calm: bool) -> None:
-        """Learn what changes slowly: the step, the lots, the skew, the offsets and a weak tail."""
-        total, learnt = one["total"], one["learnt"]
-        one["review_at"] = min(total * _REVIEW_GROWTH, np.inf if calm else total + _RETRY)
+        """Learn what changes slowly: the step, the lots, a weak tail, the skew and the offsets.
+
+        The last two take a fit of the whole model. While nothing is amiss, that waits for its turn.
+        """
+        total, learnt, tail = one["total"], one["learnt"], one["tail"]
+        is_due = total >= one["review_at"] or one["changed_at"] or tail["readings"]
+        if is_due:
+            wait = _REVIEW_READINGS if calm else _RETRY
+            one["review_at"] = min(total * _REVIEW_GROWTH, total + wait)
         one["step"] = instrument_step(process.latest)
         learnt["dependence"] = belief = self._learn_dependence(process)
         if process.is_new and learnt["readings"]:
             one["review_at"] = min(one["review_at"], total + _HELPED - len(process.latest))
             return
-        found = self._estimate(one, process._replace(is_new=False), belief)
         learnt["readings"] = total
-        scatter = found.posterior.scatter(_DOUBT)
-        learnt["skews"] = np.pad(scatter.skews, (0, len(family.SKEWS) - len(scatter.skews)))
-        learnt["log_sigma"] = np.resize(scatter.log_sigma, len(family.SKEWS))
-
         logs, censored = self._as_charted(process.latest)
-        guess = 1.28 * exp(-scatter.log_sigma[0])
-        (whole,), (log_shape,) = self._weibulls(logs[None], censored[None], guess)
-        failures = np.where(censored, np.inf, self._at_most(process.latest, one["step"]))
-        self._test_tail(one["tail"], failures, whole, exp(log_shape))
-        percentile = found.figures(None)[0]
-        if calm and percentile > 0:
-            width = min(max(WINDOW_READINGS, self._design.subgroup_size), len(logs))
-            places = np.arange(len(logs) - width, -1, -width // 2)[:, None] + np.arange(width)
-            plotted, _ = self._weibulls(logs[places], censored[places], guess)
-            # The baseline raises lone weak readings. A wild one drags the first mark down with it.
-            for _ in range(2):
-                mark = whole + log(LONE_SHARE / -log(self._design.reliability)) / exp(log_shape)
-                raised = np.maximum(logs, mark)[None]
-                (whole,), (log_shape,) = self._weibulls(raised, censored[None], guess)
-            one["baseline_offset"] = log(percentile) - whole
-            one["window_offset"] = log(percentile) - np.median(plotted)
+        if fit := fit_logs(logs, censored):
+            failures = np.where(censored, np.inf, self._at_most(process.latest, one["step"]))
+            _test_tail(tail, failures, *fit)
+        if not (is_due or tail["readings"]):
+            return
+
+        found = self._estimate(one, process._replace(is_new=False), belief)
+        scatter = found.posterior.scatter(_DOUBT)
+        learnt["skews"], learnt["log_sigma"] = 0, scatter.log_sigma
+        learnt["skews"][: len(scatter.skews)] = scatter.skews
+        if calm and (percentile := found.figures(None)[0]) > 0:
+            guess = 1.28 * exp(-scatter.log_sigma[family.WEIBULL])
+            one["baseline_offset"] = log(percentile) - self._as_baseline(logs, censored, guess)
+            one["window_offset"] = log(percentile) - self._as_plotted(logs, censored, guess)
 
     def _as_charted(self, values: Floats) -> tuple[Floats, Flags]:
         """Return ln x and the run-outs as the chart's own Weibull sees them in calm spells."""
-        censored, logs = values < 0, levels(values)
-        if every := self._design.inspected_every:
-            halfway = np.log(np.maximum(np.abs(values) - every / 2, np.exp(logs) / 2))
-            logs = np.where(censored, logs, halfway)
+        censored = values < 0
+        logs = charted_logs(sizes_of(values), censored, self._design.inspected_every)
         # One very high reading would wreck a Weibull, so the baseline does not learn it either.
         middle, high = np.sort(logs)[[len(logs) // 2, len(logs) * 9 // 10]]
         return np.minimum(logs, middle + _HIGHEST * (high - middle)), censored
 
+    def _as_baseline(self, logs: Floats, censored: Flags, guess: float) -> float:
+        """Return the ln x_R that a baseline would have, which raises lone weak readings."""
+        log_hazard, raised = log(-log(self._design.reliability)), logs
+        for _ in range(3):  # A wild reading drags the first mark down with it.
+            # A window's prior helps with few failures, but its grid is too coarse for many.
+            if np.count_nonzero(~censored) > _WIDEST and (fit := fit_logs(raised, censored)):
+                shape, log_percentile = fit[0], fit[1] + log_hazard / fit[0]
+            else:
+                (log_percentile,), (shape,) = self._weibulls(raised[None], censored[None], guess)
+            raised = np.maximum(logs, log_percentile + (log(LONE_SHARE) - log_hazard) / shape)
+        return log_percentile
+
+    def _as_plotted(self, logs: Floats, censored: Flags, guess: float) -> float:
+        """Return the median ln x_R of the plotted windows, were there no offset."""
+        width = min(max(WINDOW_READINGS, self._design.subgroup_size), len(logs))
+        places = np.arange(len(logs) - width, -1, -width // 2)[:, None] + np.arange(width)
+        return median(self._weibulls(logs[places], censored[places], guess)[0].tolist())
+
     def _weibulls(self, logs: Floats, censored: Flags, shape: float) -> tuple[Floats, Floats]:
         counts, shapes = np.full(len(logs), float(logs.shape[1])), np.full(len(logs), shape)
-        return window.estimate(logs, censored, counts, shapes, self._design.reliability)
-
-    def _test_tail(
-        self, tail: np.void, failures: Floats, log_percentile: float, shape: float
-    ) -> None:
-        hazards = np.log1p(-_TESTED_SHARES) / log(self._design.reliability)
-        marks = np.exp(np.minimum(log_percentile + np.log(hazards) / shape, 700))
-        counts = (failures < marks[:, None]).sum(axis=1)
-        expected = len(failures) * _TESTED_SHARES
-        plain = (counts > _LEAST_RATIO * expected) & (counts >= _LEAST_COUNT)
-        ratios = judging.excess(counts, expected) * plain
-        best = ratios.argmax()
-        if ratios[best] > (_ENDS if tail["readings"] else _BEGINS):
-            tail["mark"], tail["share"] = marks[best], _TESTED_SHARES[best]
-            tail["count"], tail["readings"] = counts[best], len(failures)
-        else:
-            tail["mark"], tail["count"], tail["readings"] = marks[-1], 0, 0
+        return Window(logs, censored, counts, shapes).plotted(self._design.reliability)
 
     def _at_most(self, values: Floats, step: Floats) -> Floats:
         """Return the most that failures can have been before they were rounded."""
@@ -260,17 +269,17 @@ class Evidence:
         staying = np.count_nonzero(process.places >= one["kept"] - _LEAST)
         if staying < len(process.places):
             older = _joined(process.latest[: len(process.places) - staying], process.older)
-            one["older_values"] = np.resize(older.values / one["unit"], len(one["older_values"]))
-            one["older_counts"] = np.pad(
-                older.counts, (0, len(one["older_counts"]) - len(older.counts))
-            )
+            one["older_counts"], used = 0, slice(len(older.counts))
+            one["older_values"][used] = older.values / one["unit"]
+            one["older_counts"][used] = older.counts
         one["latest"][:_LEAST] = one["latest"][one["kept"] - _LEAST : one["kept"]]
         one["changed_at"] = max(one["changed_at"] - (one["kept"] - _LEAST), 0)
         one["kept"] = _LEAST
 
     def _process(self, one: np.void) -> _Process:
         # Zeros count once a measured reading follows, so that the process always holds one.
-        values = _in_units(np.trim_zeros(one["latest"][: one["kept"]], "b"), one)
+        measured = one["latest"][: one["kept"]].nonzero()[0]
+        values = _in_units(one["latest"][: measured[-1] + 1], one)
         logs, belief = levels(values), self._believed(one)
         hidden = dependence.hidden(belief, one["learnt"]["readings"])
         # Two stretches are compared, and each gets half of it.
@@ -311,6 +320,20 @@ class Evidence:
         if self._design.variation == "none":
             return dependence.INDEPENDENT
         return dependence.learn(process.steady)
+
+
+def _test_tail(tail: np.void, failures: Floats, shape: float, log_scale: float) -> None:
+    marks = np.exp(np.minimum(log_scale + np.log(-np.log1p(-_TESTED_SHARES)) / shape, 700))
+    counts = (failures < marks[:, None]).sum(axis=1)
+    expected = len(failures) * _TESTED_SHARES
+    plain = (counts > _LEAST_RATIO * expected) & (counts >= _LEAST_COUNT)
+    ratios = judging.excess(counts, expected) * plain
+    best = ratios.argmax()
+    if ratios[best] > (_ENDS if tail["readings"] else _BEGINS):
+        tail["mark"], tail["share"] = marks[best], _TESTED_SHARES[best]
+        tail["count"], tail["readings"] = counts[best], len(failures)
+    else:
+        tail["mark"], tail["count"], tail["readings"] = marks[-1], 0, 0
 
 
 def _in_units(multiples: Floats, one: np.void) -> Floats:

@@ -5,6 +5,7 @@ tail, and a negative b a shorter one still. The posterior lies on a grid of skew
 standard deviation of ln x. At each node δ integrates out, as it does in the paper.
 """
 
+from functools import lru_cache
 from math import log, sqrt
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from scipy.special import gammainc, gammaincinv, gammaln, ndtri, polygamma
 
 from agent.stats.cells import Cells
 from agent.stats.design import Floats
+from agent.stats.posterior import normalised
 
 # Prentice's λ = ±1/√k, with the sign of b. It is 1 for the Weibull, and 0 for the lognormal.
 SKEWS = np.array([1, 0.65, 0.35, 0.1, -0.25, -0.65])
@@ -75,8 +77,7 @@ class Draws(NamedTuple):
         return sigma
 
     def log_quantile(self, share: float) -> Floats:
-        z = gammaincinv(_ORDERS, np.where(SKEWS > 0, share, 1 - share))
-        logs: Floats = self.log_scale + np.log(z)[self.skew] / self.power
+        logs: Floats = self.log_scale + _log_z(share)[self.skew] / self.power
         return logs
 
     def share_below(self, logs: Floats) -> Floats:
@@ -118,6 +119,12 @@ class Posterior(NamedTuple):
         )
         power = _POWERS[skew] / sigma
         return Draws(skew, power, log_scale - log_gamma_ratios(order) / power)
+
+
+@lru_cache(maxsize=64)
+def _log_z(share: float) -> Floats:
+    """By skew, ln z at the value below which this share of parts fail."""
+    return np.log(gammaincinv(_ORDERS, np.where(SKEWS > 0, share, 1 - share)), dtype=float)
 
 
 def log_gamma_ratios(order: Floats) -> Floats:
@@ -215,9 +222,3 @@ def rough_sigma(cells: Cells) -> float:
 def log_student(values: Floats) -> Floats:
     """With 4 degrees of freedom, so that plain readings can overrule any belief."""
     return -2.5 * np.log1p(values**2 / 4)
-
-
-def normalised(log_weights: Floats, axis: int | None = None) -> Floats:
-    weights = np.exp(log_weights - log_weights.max(axis=axis, keepdims=True))
-    result: Floats = weights / weights.sum(axis=axis, keepdims=True)
-    return result

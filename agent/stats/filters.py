@@ -49,6 +49,7 @@ _LOG_VARIANCE_RATIO = 1.3
 _TAILS = 1.05
 # By series: how many blocks it is worth that the scatter within blocks foretells the series' noise.
 _NOISE_BLOCKS = np.array([40.0, 300.0])[SERIES]
+_NOISE_POWERS = np.array([3.0, 2.0])  # Each series' noise goes with this power of the scatter.
 # The level's noise is foretold no better than the scatter is known.
 _FROM_SCATTER = SERIES == LEVEL
 # A model's record fades by this at each block, so that the bank follows a plant over the years.
@@ -130,7 +131,9 @@ class Bank:
         self._log_priors = [_log_prior(wanders, named) for named in (True, False)]
         # Wilson and Hilferty: the cube root of a sample variance is nearly normal.
         relative = 2 / (9 * (self.size - 1))
-        self._scatter_bias, self._scatter_noise = 1 - relative, _TAILS**2 * relative * self.size
+        self._noise_factors = (1, _TAILS**2 * relative * self.size) / (
+            1 - relative
+        ) ** _NOISE_POWERS
 
     def measure(self, logs: Floats, lots: Lots, shape: Floats) -> Block:
         """Sum up a block of ln x by (1). `lots` ends with its lots, after some earlier ones."""
@@ -189,7 +192,7 @@ class Bank:
     def noise(self, filters: Filters) -> Floats:
         """Return the variance that one reading adds to each of the two series."""
         scatter = np.maximum(filters["mean"][:, _FIRST[SCATTER], None], _LEAST_SCATTER)
-        noise: Floats = (scatter / self._scatter_bias) ** (3, 2) * (1, self._scatter_noise)
+        noise: Floats = scatter**_NOISE_POWERS * self._noise_factors
         return noise
 
     def weigh(self, filters: Filters) -> Fit:
@@ -210,17 +213,12 @@ class Bank:
         of_block = fit.total / fit.freedom * (self.ratios + 1 / self.size)
         of_block *= filters["stretch"][:, LEVEL, None]
         between = np.maximum(of_block - noise[:, None] / self.size, 0) * (self.ratios > 0)
-        same = (lots[:, :, None] == lots[:, None]) & (lots != 0)[:, None]
-        lot_size = np.maximum(same.sum(axis=(1, 2)) / np.maximum((lots != 0).sum(axis=1), 1), 1)
+        lot_size, together = _lot_pattern(lots, self.size)
         lasting = self.size * (1 + _PERSISTENCES) / (1 - _PERSISTENCES)
         span = np.where(self._by_lot, np.maximum(lot_size, self.size)[:, None], lasting)
         variance = fit.average(between)[:, LEVEL]
 
         # Where a block holds several lots, their differences count as scatter within it.
-        pairs = [np.diagonal(same, gap, 1, 2).sum(axis=1) for gap in range(1, self.size)]
-        named = np.maximum((lots != 0).sum(axis=1)[None] - np.arange(1, self.size)[:, None], 1)
-        weights = np.arange(self.size - 1, 0, -1)[:, None]
-        together = (weights * (pairs / named)).sum(axis=0) / weights.sum()
         share = variance / (variance + noise * _LOG_VARIANCE_RATIO)
         share /= np.where(together > 0, np.maximum(together, share), 1)
         spans = fit.average(between * span)[:, LEVEL] / np.maximum(variance, _LEAST_SCATTER**6)
@@ -233,6 +231,19 @@ def log_sum_by_series(logs: Floats) -> Floats:
     terms = np.exp(logs - top.take(SERIES, axis=-1))
     result: Floats = top + np.log(np.add.reduceat(terms, _FIRST, axis=-1))
     return result
+
+
+def _lot_pattern(lots: Lots, block: int) -> tuple[Floats, Floats]:
+    """Return the size of a reading's lot, and the share of a block's pairs that are of one lot."""
+    named = lots != 0
+    if not named.any():
+        return np.ones(len(lots)), np.zeros(len(lots))
+    count, gaps = named.sum(axis=1, keepdims=True), np.arange(1, block)
+    same = (lots[:, :, None] == lots[:, None]) & named[:, None]
+    pairs = np.column_stack([np.diagonal(same, gap, 1, 2).sum(axis=1) for gap in gaps])
+    together = np.average(pairs / np.maximum(count - gaps, 1), axis=1, weights=block - gaps)
+    sizes = [np.count_nonzero(each) for each in same] / np.maximum(count[:, 0], 1)
+    return sizes, together
 
 
 def _log_prior(wanders: Floats, named: bool) -> Floats:

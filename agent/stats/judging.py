@@ -17,7 +17,7 @@ from agent.stats.cells import Cells, Steps, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Lots
 from agent.stats.diagnostics import COARSE_STEP, FAR_TAIL, Finding
 from agent.stats.family import Draws, Scatter
-from agent.stats.posterior import from_log
+from agent.stats.posterior import from_log, normalised
 
 Fit = Literal["weibull", "skewed", "tail"]
 
@@ -94,10 +94,10 @@ class Estimate:
         """`belief` is about the lots. It may rest on more readings than these: on `age`."""
         self.cells, self.count = readings, float(readings.counts.sum())
         self._share, failures = 1 - design.reliability, readings.failures.sum()
-        free = design.distribution == "auto" and design.method != "paper"
+        free = design.distribution == "auto" and design.learns
         skewed = free and failures >= (_LEAST_FAILURES if prior is family.UNKNOWN else 1)
         self.posterior = family.fit(readings, prior if skewed else prior.weibull())
-        is_weibull = family.normalised(self.posterior.log_weight)[family.WEIBULL].sum() > 0.5
+        is_weibull = normalised(self.posterior.log_weight)[family.WEIBULL].sum() > 0.5
         self.fit: Fit = "weibull" if is_weibull else "skewed"
         self.body = self.draws = self.posterior.draws(weibull_only=is_weibull)
         self._own = self.body.log_quantile(self._share)
@@ -207,7 +207,7 @@ def judge(sample: Sample, design: Design, spec_limit: float | None) -> Judgement
     if np.count_nonzero(sample.values) < 2:
         return None
     belief = dependence.INDEPENDENT
-    if design.variation == "learn" and design.method != "paper":
+    if design.variation == "learn" and design.learns:
         # Lots that were tested in turn are put one after the other.
         _, first, lot = np.unique(sample.lots, return_index=True, return_inverse=True)
         place = np.where(sample.lots == 0, np.arange(len(lot)), first[lot])
@@ -242,10 +242,10 @@ def scatter_within_lots(sample: Sample, design: Design) -> UsualLot | None:
 
     # A lot's ln σ strays from the stream's by one of `_LOT_DOUBTS`. Weigh each, by skew and ln σ.
     strays = family.log_student((grid[:, None] - grid) / _LOT_DOUBTS[:, None, None])
-    evidence = np.log(likelihoods[:, None] @ family.normalised(strays, 1) + 1e-300).sum(axis=0)
+    evidence = np.log(likelihoods[:, None] @ normalised(strays, 1) + 1e-300).sum(axis=0)
     evidence += family.UNKNOWN.log_density(nodes)
-    weights = family.normalised(evidence)
-    given_skew = family.normalised(np.logaddexp.reduce(evidence), 1)
+    weights = normalised(evidence)
+    given_skew = normalised(np.logaddexp.reduce(evidence), 1)
     centres = given_skew @ grid
     variance = (weights * (_LOT_DOUBTS[:, None, None] ** 2 + (grid - centres[:, None]) ** 2)).sum()
     scatter = hedged(Scatter(weights.sum(axis=(0, 2)), centres, sqrt(variance)))
@@ -276,11 +276,14 @@ def hedged(scatter: Scatter) -> Scatter:
     return scatter._replace(skews=0.9 * scatter.skews + 0.1 * family.UNKNOWN.skews)
 
 
+def sizes_of(values: Floats) -> Floats:
+    """Return x of signed values, with a 0 taken as the lowest of the others."""
+    sizes: Floats = np.abs(values)
+    return np.maximum(sizes, sizes[sizes > 0].min(), out=sizes)
+
+
 def levels(values: Floats) -> Floats:
-    """Return ln x of signed values, with a 0 taken as the lowest of the others."""
-    sizes = np.abs(values)
-    logs: Floats = np.log(np.maximum(sizes, sizes[sizes > 0].min()))
-    return logs
+    return np.log(sizes_of(values))
 
 
 def excess(counts: Floats, expected: Floats) -> Floats:

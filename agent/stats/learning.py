@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from agent.stats import baseline, powersums, recursion
 from agent.stats.blocks import by_blocks, some_rows
 from agent.stats.design import Design, Flags, Floats, record
+from agent.stats.recent import NO_READING
 
 # The baseline is fitted again when it has grown by a factor. That rises from the least by one for
 # each so many readings, as a large baseline changes little and a fit is dear.
@@ -20,7 +21,6 @@ _WEAK_ALPHA_SHARE = 0.04
 LONE_SHARE = 0.008
 # A reading is learnt as no higher than all but this share, as one wild value ruins a Weibull fit.
 _WILD_SHARE = 1e-5
-_ABSENT = -1e6  # A ln x that adds nothing to any sum
 # Multiples of the golden ratio by square numbers have fractions that look random.
 _GOLDEN, _CYCLE, _TINY = (sqrt(5) - 1) / 2, 100_003, 1e-30
 
@@ -58,7 +58,7 @@ class Learner:
     def learn(self, memories: Memories, logs: Floats, censored: Flags) -> None:
         """Learn the readings that wait, as far as these latest ones reach back."""
         waiting = np.arange(logs.shape[1], 0, -1) <= memories["unlearnt"][:, None]
-        logs, censored = np.where(waiting, logs, _ABSENT), censored | ~waiting
+        logs, censored = np.where(waiting, logs, NO_READING), censored | ~waiting
         powersums.add(memories["belief"]["sums"], logs, censored, np.float32)
         memories["count"] += waiting.sum(axis=1)
         memories["unlearnt"] = 0

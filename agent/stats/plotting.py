@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from agent.stats import baseline, dating, recent, window
+from agent.stats import baseline, recent
 from agent.stats.blocks import some_rows
-from agent.stats.design import Design, Flags, Floats, Points, States
+from agent.stats.design import Design, Floats, Points, States
 from agent.stats.filters import Bank
 from agent.stats.limits import MOST_SHARE, Limits
 from agent.stats.posterior import from_log
+from agent.stats.window import Window
 
 # x_R has clearly moved to one side of the baseline when β ln x_R has by this much.
 CLEAR_SIDE = 0.25
@@ -28,8 +29,8 @@ class Plotter:
 
     def plot(self, states: States) -> None:
         point = states["point"]
-        log_percentile, log_shape = window.estimate(*self._window(states), self._design.reliability)
-        point["shape"] = shape = np.exp(log_shape)
+        log_percentile, shape = self._window(states).plotted(self._design.reliability)
+        point["shape"] = shape
         # The Weibull's bias goes with the scatter. A very low β comes from wild readings instead.
         offset = states["evidence"]["window_offset"]
         offset = offset * np.minimum(point["baseline_shape"] / shape, 1 + (offset > 0))
@@ -38,9 +39,9 @@ class Plotter:
     def describe_change(self, states: States) -> None:
         """Estimate the changed process. If a gain has become a loss, or the reverse, date that."""
         point, reliability = states["point"], self._design.reliability
-        hidden = _hidden_scatter(point)
-        log_percentile, log_shape = dating.since_change(*self._window(states), hidden, reliability)
-        point["shifted_shape"] = shape = np.exp(log_shape)
+        window = self._window(states)
+        log_percentile, shape = window.since_change(reliability, _hidden_scatter(point))
+        point["shifted_shape"] = shape
         log_percentile += point["correction"] * np.minimum(point["baseline_shape"] / shape, 1)
         point["shifted_percentile"] = from_log(log_percentile)
 
@@ -79,10 +80,10 @@ class Plotter:
         trained = states["subgroups"] >= design.training_subgroups
         point["weak_limit"] = np.where(trained, from_log(memory["log_weak"]), np.nan)
 
-    def _window(self, states: States) -> tuple[Floats, Flags, Floats, Floats]:
+    def _window(self, states: States) -> Window:
         latest, shape = states["recent"], states["memory"]["baseline"]["shape"]
         last = slice(-self._width, None)
-        return latest["logs"][:, last], latest["censored"][:, last], latest["run"], shape
+        return Window(latest["logs"][:, last], latest["censored"][:, last], latest["run"], shape)
 
 
 def _hidden_scatter(point: Points) -> Floats:

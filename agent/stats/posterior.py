@@ -164,8 +164,8 @@ def rough_fit(sums: Sums, reliability: float) -> tuple[Floats, Floats]:
         + sums["log_sum"][:, None] * powersums.NODES
         - sums["failures"][:, None] * np.log(sums["powers"])
     )
-    weights = np.exp(log_density - log_density.max(axis=1)[:, None]) * powersums.NODE_SPACING
-    shape = np.exp((weights * powersums.LOG_NODES).sum(axis=1) / weights.sum(axis=1))
+    weights = normalised(log_density + np.log(powersums.NODE_SPACING), axis=1)
+    shape = np.exp((weights * powersums.LOG_NODES).sum(axis=1))
     mean_power = powersums.power_sum(sums, shape[:, None])[:, 0] / failures
     return sums["peak"] + np.log(-log(reliability) * mean_power) / shape, shape
 
@@ -173,6 +173,13 @@ def rough_fit(sums: Sums, reliability: float) -> tuple[Floats, Floats]:
 def from_log(logs: Floats) -> Floats:
     """Return exp(logs), kept positive and finite."""
     return np.exp(np.minimum(np.maximum(logs, -_MAX_LOG), _MAX_LOG))
+
+
+def normalised(log_weights: Floats, axis: int | None = None) -> Floats:
+    """Return weights that sum to 1."""
+    weights: Floats = np.exp(log_weights - log_weights.max(axis=axis, keepdims=True))
+    weights /= weights.sum(axis=axis, keepdims=True)
+    return weights
 
 
 def _pick(table: Floats, columns: np.typing.NDArray[np.intp]) -> Floats:

@@ -27,6 +27,13 @@ def widths(subgroup_size: int) -> tuple[int, int]:
     return width, width + max(_LOOK_BACK, 2 * subgroup_size)
 
 
+def charted_logs(values: Floats, censored: Flags, inspected_every: float | None) -> Floats:
+    """A failure that an inspection found is taken to have come halfway since the last."""
+    if inspected_every:
+        values = np.where(censored, values, np.maximum(values - inspected_every / 2, values / 2))
+    return np.log(values)
+
+
 def add(recent: Readings, logs: Floats, censored: Flags, lots: Lots) -> None:
     size = logs.shape[1]
     for name, new in ("logs", logs), ("censored", censored), ("lots", lots):
@@ -34,6 +41,16 @@ def add(recent: Readings, logs: Floats, censored: Flags, lots: Lots) -> None:
         old[:, :-size] = old[:, size:]
         old[:, -size:] = new
     recent["run"] += size
+
+
+def add_in_turn(copies: Readings, logs: Floats, censored: Flags, lots: Lots) -> None:
+    """Give each copy of one stream's readings its own row, after the rows of the copies before."""
+    size = logs.shape[1]
+    steps = size * np.arange(1, len(copies) + 1)
+    places = steps[:, None] + np.arange(copies["logs"].shape[1])
+    for name, new in ("logs", logs), ("censored", censored), ("lots", lots):
+        copies[name] = np.append(copies[name][0], new)[places]
+    copies["run"] += steps
 
 
 def padded(readings: Readings, count: int, width: int) -> Readings:

@@ -31,6 +31,7 @@ _LOT_SCATTER, _LONG_LOT = 0.15, 50
 _LOW_SHARE = 0.04
 # A reading so many standard deviations down, and weaker than so many on each side, stands alone.
 _LONE, _NEIGHBOURS = 2.0, 4
+_AROUND = np.delete(np.arange(2 * _NEIGHBOURS + 1), _NEIGHBOURS)
 # Passing faults are first sought between these places, as parts of the series.
 _STARTS, _ENDS = np.array(np.triu_indices(32, 1)) / 32 + 1 / 64
 
@@ -50,32 +51,27 @@ class _Totals(NamedTuple):
     fourths: Floats
     lows: Floats
 
-    @property
-    def kurtosis(self) -> Floats:
-        return self.readings * self.fourths / (self.squares**2 + 1e-40)
-
 
 class _Series:
     def __init__(self, logs: Floats, variances: dependence.Variances) -> None:
-        self.size, self._variances, self._mean = len(logs), variances, logs.mean()
+        self.size, self._variances, self._mean = len(logs), variances, logs.sum() / len(logs)
         lows = int(_LOW_SHARE * self.size)
         self._mark = np.partition(logs, lows)[lows]
         self._sums = np.zeros((len(_Totals._fields), self.size + 1))
         self._terms(logs).cumsum(axis=1, out=self._sums[:, 1:])
-        self._squares = max(self.size * logs.var(), 1e-18)
+        self._squares = max(_Totals(*self._sums).squares[-1], 1e-18)
         # A short series lies within few lots, and shows only a part of the plant's variance.
         self._freedom = self.size * (1 - variances.of(self.size))
 
-    def falls(self, starts: Indices | int, ends: Indices | int) -> Floats:
+    def falls(self, starts: Indices | list[int], ends: Indices | list[int]) -> Floats:
         """Return by how many standard errors each stretch is worse than all other readings."""
         stretch = self._between(starts, ends)
         return self._compare(stretch, self._sums[:, -1:] - stretch)
 
     def has_ended(self, start: int, end: int) -> bool:
         """Whether the readings after a stretch differ from it, and are more like those before."""
-        before, after = self._between(0, start), self._between(end, self.size)
-        stretch = self._between(start, end)
-        away, back = (abs(self._compare(each, after)[0]) for each in (stretch, before))
+        earlier = self._between([start, 0], [end, start])
+        away, back = abs(self._compare(earlier, self._between([end, end], [self.size])))
         return bool(away > max(_ENDED, 2 * back))
 
     def differs_from(self, logs: Floats, counts: Floats) -> bool:
@@ -87,33 +83,29 @@ class _Series:
         squares = centred**2
         return np.array([np.ones(len(logs)), centred, squares, squares**2, logs < self._mark])
 
-    def _between(self, starts: Indices | int, ends: Indices | int) -> Floats:
-        return self._sums[:, np.atleast_1d(ends)] - self._sums[:, np.atleast_1d(starts)]
+    def _between(self, starts: Indices | list[int], ends: Indices | list[int]) -> Floats:
+        return self._sums.take(ends, axis=1) - self._sums.take(starts, axis=1)
 
     def _compare(self, first: Floats, second: Floats, inside: bool = True) -> Floats:
-        one, other = _Totals(*first), _Totals(*second)
-        level = other.level / other.readings - one.level / one.readings
-        explained = inside * (one.level**2 / one.readings + other.level**2 / other.readings)
-        level /= np.sqrt(np.maximum(self._squares - explained, 1e-18) / self._freedom)
+        """Each array below has a row for the first stretches, and one for the second."""
+        both = _Totals(*np.array([first, second]).swapaxes(0, 1))
+        means, of_mean = both.level / both.readings, self._variances.of(both.readings)
+        explained, error = both.level * means, of_mean[0] + of_mean[1]
+        within = np.maximum(self._squares - inside * (explained[0] + explained[1]), 1e-18)
+        level = (means[1] - means[0]) / np.sqrt(within / self._freedom)
         # The root of a count has a standard deviation of a half (Anscombe).
-        lows = 2 * (
-            np.sqrt((one.lows + 3 / 8) / one.readings)
-            - np.sqrt((other.lows + 3 / 8) / other.readings)
-        )
-        parts = self._variances.of(one.readings), self._variances.of(other.readings)
-        lower = np.where(abs(level) > abs(lows), level, lows) / np.sqrt(parts[0] + parts[1])
-        wider = self._log_deviation(one, parts[0]) - self._log_deviation(other, parts[1])
-        kurtosis = np.maximum(np.maximum(one.kurtosis, other.kurtosis), 3)
-        lots = sum(np.minimum(_LONG_LOT / each.readings, 1) for each in (one, other))
-        wider /= np.sqrt((kurtosis - 1) / 4 * (parts[0] + parts[1]) + _LOT_SCATTER**2 * lots)
-        return np.where(abs(lower) > abs(wider), lower, wider)
+        roots = np.sqrt((both.lows + 3 / 8) / both.readings)
+        lows = 2 * (roots[0] - roots[1])
+        lower = np.where(abs(level) > abs(lows), level, lows) / np.sqrt(error)
 
-    def _log_deviation(self, totals: _Totals, of_mean: Floats) -> Floats:
-        own = totals.squares / totals.readings - (totals.level / totals.readings) ** 2
+        own = abs(both.squares - explained) / both.readings / np.maximum(1 - of_mean, 0.1)
         # A stretch of equal readings, such as run-outs, must not seem infinitely narrow.
-        least = 0.01 * self._squares / self.size
-        logs: Floats = np.log(np.abs(own) / np.maximum(1 - of_mean, 0.1) + least) / 2
-        return logs
+        own += 0.01 * self._squares / self.size
+        kurtosis = (both.readings * both.fourths / (both.squares**2 + 1e-40)).max(axis=0, initial=3)
+        lots = np.minimum(_LONG_LOT / both.readings, 1).sum(axis=0)
+        wider = np.log(own[0] / own[1]) / 2
+        wider /= np.sqrt((kurtosis - 1) / 4 * error + _LOT_SCATTER**2 * lots)
+        return np.where(abs(lower) > abs(wider), lower, wider)
 
 
 def current(logs: Floats, variances: dependence.Variances, known: int) -> Regime:
@@ -147,9 +139,8 @@ def _without_lone(logs: Floats) -> Floats:
     """Raise a very weak reading as far as its weakest neighbour: one specimen is no change."""
     mark = logs.mean() - _LONE * logs.std()
     low = np.flatnonzero(logs < mark)
-    around = np.delete(np.arange(2 * _NEIGHBOURS + 1), _NEIGHBOURS)
     edge = np.full(_NEIGHBOURS, mark)
-    neighbours = np.concatenate([edge, logs, edge])[low[:, None] + around]
+    neighbours = np.concatenate([edge, logs, edge])[low[:, None] + _AROUND]
     raised = logs.copy()
     raised[low] = np.maximum(logs[low], neighbours.min(axis=1, initial=mark))
     return raised
@@ -158,7 +149,7 @@ def _without_lone(logs: Floats) -> Floats:
 def _lasting_change(series: _Series, known: int) -> tuple[int, float]:
     """Return where the plainest one begins and by how many errors it differs, or zeros."""
     starts = np.arange(_SHORTEST, series.size - 1)
-    falls, since = series.falls(starts, series.size), series.size - starts
+    falls, since = series.falls(starts, [series.size]), series.size - starts
     plainness = np.maximum(
         falls / _FALL * np.minimum(since / _SHORTEST, 1) ** (1 / 3),
         -falls / _GAIN * (since >= _SHORTEST_GAIN),
@@ -180,7 +171,7 @@ def _passing_fault(series: _Series, least: float) -> tuple[int, int] | None:
     if sizes.max(initial=0) < _PASSING / 2:
         return None
     end = int(ends[sizes.argmax()])
-    start = 1 + int(abs(series.falls(np.arange(1, end - _SHORTEST + 1), end)).argmax())
-    sizes = abs(series.falls(start, np.arange(start + _SHORTEST, last + 1)))
+    start = 1 + int(abs(series.falls(np.arange(1, end - _SHORTEST + 1), [end])).argmax())
+    sizes = abs(series.falls([start], np.arange(start + _SHORTEST, last + 1)))
     end = start + _SHORTEST + int(sizes.argmax())
     return (start, end) if sizes.max() > least and series.has_ended(start, end) else None

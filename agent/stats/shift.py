@@ -80,6 +80,7 @@ class ShiftRule:
 
     def __init__(self, design: Design) -> None:
         self.bank = bank = Bank(design)
+        self._sizes = changes.Sizes.given(bank.ratios)
         wait = -log(design.alpha * bank.subgroups)
         overshoot = _OVERSHOOT + _OVERSHOOT_BY_SIZE * log(bank.size)
         self.log_threshold = wait - overshoot + _LONG_TAILS * wait**2 / bank.size
@@ -103,7 +104,7 @@ class ShiftRule:
         filters, candidates, was_on = rules["filters"], rules["candidates"], rules["on"].copy()
         changes.follow(candidates, self.bank.learn(filters, block))
         fit = self.bank.weigh(filters)
-        log_odds = changes.weigh(candidates, fit, self.bank.ratios) - self.log_threshold
+        log_odds = changes.weigh(candidates, fit, self._sizes) - self.log_threshold
         rules["margin"] = log_odds
 
         verdicts = np.zeros(len(rules), VERDICT)

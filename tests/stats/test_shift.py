@@ -34,7 +34,7 @@ def test_each_candidate_has_the_odds_of_the_slow_version(monkeypatch, named, sca
     bank, candidates = rules["filters"], rules["candidates"]
     for block in blocks[10:]:
         changes.follow(candidates, rule.bank.learn(bank, block))
-        changes.weigh(candidates, rule.bank.weigh(bank), rule.bank.ratios)
+        changes.weigh(candidates, rule.bank.weigh(bank), changes.Sizes.given(rule.bank.ratios))
 
     forms = ["step"] * 7 + ["jump"] * 2 + ["drift"] * 2
     for form, age, found in zip(

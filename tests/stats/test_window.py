@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logsumexp
 
 from agent.stats.limits import ALPHA_SHARES, Limits
-from agent.stats.window import estimate
+from agent.stats.window import Window
 
 
 @pytest.mark.parametrize(
@@ -14,7 +14,7 @@ def test_the_estimates_agree_with_dense_integration(count, run_out, outlier):
     values = np.random.default_rng(0).weibull(4, 50)
     values[-3] *= outlier
     logs, censored = np.log(np.minimum(values, run_out)), values > run_out
-    found = estimate(logs[None], censored[None], np.array([count]), np.array([5.0]), 0.99)
+    found = Window(logs[None], censored[None], np.array([count]), np.array([5.0])).plotted(0.99)
 
     logs, failed = logs[-count:], ~censored[-count:]
     grid = np.linspace(-5, 5, 4000)
@@ -30,7 +30,7 @@ def test_the_estimates_agree_with_dense_integration(count, run_out, outlier):
     shape = np.exp(np.average(grid, weights=np.exp(log_density - log_density.max())))
     percentile = (-np.log(0.99) * np.exp(shape * logs).sum() / failed.sum()) ** (1 / shape)
     # A twentieth of the estimates' standard errors.
-    assert np.exp(found[1][0]) == pytest.approx(shape, rel=0.005)
+    assert found[1][0] == pytest.approx(shape, rel=0.005)
     assert found[0][0] == pytest.approx(np.log(percentile), abs=0.025 / shape)
 
 
@@ -43,7 +43,9 @@ def test_the_limits_cut_off_about_the_share_asked_of_them(reliability, share, tr
 
     def estimates():
         logs, ones = np.log(random.standard_exponential((20_000, 50))), np.ones(20_000)
-        return estimate(np.minimum(logs, run_out), logs > run_out, 50 * ones, ones, reliability)
+        window = Window(np.minimum(logs, run_out), logs > run_out, 50 * ones, ones)
+        percentile, shape = window.plotted(reliability)
+        return percentile, np.log(shape)
 
     percentile, shape = estimates()
     centre, baseline_shape = estimates() if trained == 50 else (np.log(-np.log(reliability)), 0)
