@@ -85,7 +85,7 @@ class Continuous:
         states["subgroups"] += steps
         states["memory"]["unlearnt"] += steps * self._size
         states = _up_to(states, learning.has_grown(states["memory"]) | self._is_full(states))
-        values, censored, lots = (part[: len(states)] for part in coming)
+        values, censored, lots = History._make(part[: len(states)] for part in coming)
         logs = recent.charted_logs(values, censored, self.design.inspected_every)
         recent.add_in_turn(states["recent"], logs, censored, lots)
 

@@ -25,9 +25,9 @@ _WIDEST = 100  # Readings that are added at once
 _LEAST_SIZE = 1e-37  # Single precision holds this, and its inverse.
 # A reading is far too high at this many times the distance from the median to the highest tenth.
 _HIGHEST = 3.0
-# The model is fitted again when the readings have grown by this factor, or by this many.
+# The model is fitted again when the readings have about doubled, or after about this many.
 # During an alarm it is tried again sooner, as the offsets wait for its end.
-_REVIEW_GROWTH, _REVIEW_READINGS, _RETRY = 2, 2000, 200
+_REVIEW_READINGS, _RETRY = 2000, 200
 # The figures are worked out again when the readings behind them have grown by this part, or by this
 # many; and when the mean of the latest few is this many errors off.
 _JUDGE_GROWTH, _JUDGE_READINGS, _LATEST, _SURPRISING = 0.12, 200, 10, 2.5
@@ -202,8 +202,10 @@ class Evidence:
         total, learnt, tail = one["total"], one["learnt"], one["tail"]
         is_due = total >= one["review_at"] or one["changed_at"] or tail["readings"]
         if is_due:
-            wait = _REVIEW_READINGS if calm else _RETRY
-            one["review_at"] = min(total * _REVIEW_GROWTH, total + wait)
+            # Where the weakest reading lies is chance, so rigs that test in step are fitted apart.
+            chance = process.latest.argmin() / len(process.latest)
+            wait = min(total, _REVIEW_READINGS if calm else _RETRY)
+            one["review_at"] = total + wait * (1.5 - chance)
         one["step"] = instrument_step(process.latest)
         learnt["dependence"] = belief = self._learn_dependence(process)
         if process.is_new and learnt["readings"]:
@@ -244,7 +246,7 @@ class Evidence:
             else:
                 (log_percentile,), (shape,) = self._weibulls(raised[None], censored[None], guess)
             raised = np.maximum(logs, log_percentile + (log(LONE_SHARE) - log_hazard) / shape)
-        return log_percentile
+        return float(log_percentile)
 
     def _as_plotted(self, logs: Floats, censored: Flags, guess: float) -> float:
         """Return the median ln x_R of the plotted windows, were there no offset."""

@@ -124,7 +124,8 @@ class Posterior(NamedTuple):
 @lru_cache(maxsize=64)
 def _log_z(share: float) -> Floats:
     """By skew, ln z at the value below which this share of parts fail."""
-    return np.log(gammaincinv(_ORDERS, np.where(SKEWS > 0, share, 1 - share)), dtype=float)
+    z: Floats = gammaincinv(_ORDERS, np.where(SKEWS > 0, share, 1 - share))
+    return np.log(z)
 
 
 def log_gamma_ratios(order: Floats) -> Floats:

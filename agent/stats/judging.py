@@ -278,8 +278,8 @@ def hedged(scatter: Scatter) -> Scatter:
 
 def sizes_of(values: Floats) -> Floats:
     """Return x of signed values, with a 0 taken as the lowest of the others."""
-    sizes: Floats = np.abs(values)
-    return np.maximum(sizes, sizes[sizes > 0].min(), out=sizes)
+    sizes = np.abs(values)
+    return np.maximum(sizes, float(sizes[sizes > 0].min()))
 
 
 def levels(values: Floats) -> Floats:

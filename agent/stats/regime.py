@@ -105,7 +105,8 @@ class _Series:
         lots = np.minimum(_LONG_LOT / both.readings, 1).sum(axis=0)
         wider = np.log(own[0] / own[1]) / 2
         wider /= np.sqrt((kurtosis - 1) / 4 * error + _LOT_SCATTER**2 * lots)
-        return np.where(abs(lower) > abs(wider), lower, wider)
+        plainer: Floats = np.where(abs(lower) > abs(wider), lower, wider)
+        return plainer
 
 
 def current(logs: Floats, variances: dependence.Variances, known: int) -> Regime:
