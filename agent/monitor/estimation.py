@@ -256,10 +256,12 @@ def _estimates(state: ChartState, subgroup: Subgroup, design: Design, result: _R
 
 def _arrays(rows: Sequence[Sequence[Specimen]]) -> History:
     readings = [specimen.reading for row in rows for specimen in row]
+    lots = [reading.lot for reading in readings]
+    hashes = {lot: lot_hash(lot) for lot in set(lots)}
     columns = (
-        np.array([r.value for r in readings], float),
-        np.array([r.censored for r in readings], bool),
-        np.array([0 if r.lot is None else lot_hash(r.lot) for r in readings], np.int64),
+        np.array([reading.value for reading in readings], float),
+        np.array([reading.censored for reading in readings], bool),
+        np.array([hashes[lot] for lot in lots], np.int64),
     )
     return History._make(column.reshape(len(rows), -1) for column in columns)
 

@@ -17,7 +17,7 @@ from agent.stats.judging import cautions
 from agent.stats.recent import WINDOW_READINGS
 
 REMEMBERED_LOTS = 10
-REMEMBERED_TIMES = 64
+REMEMBERED_TIMES = 48  # They are thinned out when there are twice as many.
 
 
 class Estimates(NamedTuple):
@@ -69,16 +69,15 @@ class Timeline:
 
     def add(self, subgroup: list[Specimen]) -> None:
         count, marks, lots = self.count, self.marks, self.lots
-        for number, received, reading in subgroup:
-            count += 1
-            marks.extend((count, number, received if reading.time is None else reading.time))
+        for count, (number, received, reading) in enumerate(subgroup, self.count + 1):
+            marks.fromlist([count, number, received if reading.time is None else reading.time])
             if reading.lot is not None:
                 lots.pop(reading.lot, None)
                 lots[reading.lot] = count
         self.count = count
         while len(lots) > REMEMBERED_LOTS:
             del lots[next(iter(lots))]
-        while len(marks) > 3 * REMEMBERED_TIMES:
+        if len(marks) > 3 * 2 * REMEMBERED_TIMES:
             self._thin()
 
     def onset(self, readings: int) -> Onset | None:
@@ -95,11 +94,12 @@ class Timeline:
 
     def _thin(self) -> None:
         """Keep marks about an eighth of their age apart, and drop the oldest if they must go."""
-        marks, kept = self.marks, self.marks[:3]
-        for i in range(3, len(marks), 3):
-            if marks[i] - kept[-3] > (self.count - marks[i]) / 8:
-                kept += marks[i : i + 3]
-        marks[:] = kept[-3 * (REMEMBERED_TIMES * 3 // 4) :]
+        marks, kept, last = self.marks.tolist(), [], -math.inf
+        for i, count in enumerate(marks[::3]):
+            if count - last > (self.count - count) / 8:
+                kept += marks[3 * i : 3 * i + 3]
+                last = count
+        self.marks = array("d", kept[-3 * REMEMBERED_TIMES :])
 
 
 @dataclass(slots=True)
@@ -164,11 +164,15 @@ class ChartState:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The standing warnings."""
-        point, design, findings = self.point, self.settings.design, self.model.estimates.findings
+        estimates, design = self.model.estimates, self.settings.design
+        point, findings = estimates.point, estimates.findings
         if point.weak_tail:
             findings += (_weak_tail(point, self.settings.unit),)
-        if self.trained and design.learns:
-            findings += _cautions(point, design, self.model.timeline.count)
+        if estimates.training is None and design.learns:
+            # A short Phase I is soon outgrown, so it is no reason for a warning.
+            readings = max(self.model.timeline.count, WINDOW_READINGS)
+            percentile, deviation = point.baseline_percentile, _deviation(point, design)
+            findings += cautions(design, readings, point.step, percentile, deviation)
         return findings
 
     @property
@@ -189,14 +193,10 @@ class ChartState:
         return Plotted(self.subgroup, estimates.point, estimates.capability, self.rules)
 
 
-def _cautions(point: Point, design: Design, readings: int) -> tuple[Finding, ...]:
-    # A Weibull's standard deviation is near its scale over its shape, for a shape of 1 or more.
-    shape, percentile = point.baseline_shape, point.baseline_percentile
-    log_scale = -math.log(-math.log(design.reliability)) / shape - point.correction
-    deviation = percentile * math.exp(min(log_scale, 700)) / shape
-    # A short Phase I is soon outgrown, so it is no reason for a warning.
-    readings = max(readings, WINDOW_READINGS)
-    return tuple(cautions(design, readings, point.step, percentile, deviation))
+def _deviation(point: Point, design: Design) -> float:
+    """A Weibull's standard deviation is near its scale over its shape, for a shape of 1 or more."""
+    log_scale = -design.log_hazard / point.baseline_shape - point.correction
+    return point.baseline_percentile * math.exp(min(log_scale, 700)) / point.baseline_shape
 
 
 def _weak_tail(point: Point, unit: str) -> Finding:

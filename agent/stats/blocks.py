@@ -1,4 +1,4 @@
-"""Working on some of the streams of a call: a bounded number at a time, or those picked out."""
+"""Working on some rows of a call: a bounded number at a time, those picked out, or each in turn."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -44,6 +44,20 @@ def some_rows(
         part = as_bytes(records)[rows]
         yield rows, part.view(records.dtype)
         as_bytes(records)[rows] = part
+
+
+def in_turn(one: NDArray[np.void], results: NDArray[np.void]) -> Iterator[slice]:
+    """Run a loop's body for each row of `results`, and keep there what it has made of `one`."""
+    source, target = as_bytes(one), as_bytes(results)
+    for at in range(len(results)):
+        yield slice(at, at + 1)
+        target[at : at + 1] = source
+
+
+def hold(target: NDArray[np.void], source: NDArray[np.void], fresh: NDArray[np.bool_]) -> None:
+    """Give each row of `target` the latest `fresh` row of `source` so far, if there is one."""
+    latest = np.maximum.accumulate(np.where(fresh, np.arange(len(fresh)), -1))
+    np.copyto(as_bytes(target), as_bytes(source)[latest], where=latest >= 0)
 
 
 def as_bytes(records: NDArray[np.void]) -> NDArray[np.void]:

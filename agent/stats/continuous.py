@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from agent.stats import adoption, dating, learning, points, recent, recursion
-from agent.stats.blocks import as_bytes, by_blocks, rows_for, some_rows
+from agent.stats.blocks import as_bytes, by_blocks, hold, in_turn, rows_for, some_rows
 from agent.stats.design import (
     PERCENTILE_HIGH,
     PERCENTILE_LOW,
@@ -89,26 +89,20 @@ class Continuous:
         logs = recent.charted_logs(values, censored, self.design.inspected_every)
         recent.add_in_turn(states["recent"], logs, censored, lots)
 
-        evidence, rule = state["evidence"], state["shift_rule"]
-        copies = [
-            (as_bytes(states[key]), as_bytes(state[key])) for key in ("evidence", "shift_rule")
-        ]
-        blocks, due = self._measurer.latest(states), self._measurer.ends_block(states)
-        verdicts, judged, calm = np.zeros(len(states), VERDICT), [], np.array([True])
-        for at in range(len(states)):
-            row = slice(at, at + 1)
+        evidence, judged, calm = state["evidence"], [], np.array([True])
+        for row in in_turn(evidence, states["evidence"]):
             self._evidence.add(evidence, values[row], censored[row], calm)
             judged += [self.judge(state, spec_limit)[0]] if spec_limit else []
-            if due[at]:
-                verdicts[row] = self._rule.watch(rule, blocks.take(row))
-            for kept, latest in copies:
-                kept[row] = latest
-            if rule["on"][0]:
-                break
-        states, point = states[: row.stop], states["point"][: row.stop]
+        point = states["point"]
         point["training"] = False
         self._evidence.describe(states["evidence"], point)
-        self._respond(states, verdicts[: row.stop], due[: row.stop])
+
+        verdicts, due = np.zeros(len(states), VERDICT), self._measurer.ends_block(states)
+        for rows, part in some_rows(states, due):
+            blocks = self._measurer.latest(part)
+            verdicts[rows] = self._rule.watch_in_turn(part["shift_rule"], blocks)
+        hold(states["shift_rule"], states["shift_rule"], due)
+        self._respond(states, verdicts, due)
         moved = point["correction"] != state["point"]["correction"]
         return _up_to(states, moved | (point["signals"] > 0)), judged
 

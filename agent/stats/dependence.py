@@ -34,6 +34,7 @@ def _lasting(counts: Floats | float) -> Floats:
 
 
 _BLOCKS = np.exp2(np.arange(40.0))
+_LOG_BLOCKS = np.log(_BLOCKS)
 _OF_MEAN = (1 - SHARE) / _BLOCKS[:, None] + SHARE * _lasting(_BLOCKS)
 # The variance of the difference between the means of two neighbouring blocks, over 4
 _OF_DIFFERENCE = _OF_MEAN[:-1] - _OF_MEAN[1:]
@@ -70,7 +71,7 @@ class Variances(NamedTuple):
         return cls(np.log(_OF_MEAN @ belief + hidden))
 
     def of(self, counts: Floats | float) -> Floats:
-        return np.exp(np.interp(np.log2(counts), np.arange(len(_BLOCKS)), self.logs))
+        return np.exp(np.interp(np.log(counts), _LOG_BLOCKS, self.logs))
 
 
 def widen(belief: Floats, count: float, age: float, depth: Floats, sigma: Floats) -> Floats:

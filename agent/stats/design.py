@@ -1,7 +1,7 @@
 """What a chart method is given and what it gives back."""
 
 from dataclasses import dataclass
-from math import nan
+from math import log, nan
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -42,6 +42,11 @@ class Design:
     variation: Literal["learn", "none"] = "learn"  # The paper's method ignores it.
     distribution: Literal["auto", "weibull"] = "auto"  # The paper's method ignores it.
     inspected_every: float | None = None  # A failure at x happened within this much before x.
+
+    @property
+    def log_hazard(self) -> float:
+        """ln ln(1/R). Any Weibull's ln x_R is its ln δ, plus this over β."""
+        return log(-log(self.reliability))
 
     @property
     def learns(self) -> bool:

@@ -25,6 +25,7 @@ _WIDEST = 100  # Readings that are added at once
 _LEAST_SIZE = 1e-37  # Single precision holds this, and its inverse.
 # A reading is far too high at this many times the distance from the median to the highest tenth.
 _HIGHEST = 3.0
+_SETTLED = 0.5  # To raise a few readings by less than this, in β ln x, hardly moves a fit.
 # The model is fitted again when the readings have about doubled, or after about this many.
 # During an alarm it is tried again sooner, as the offsets wait for its end.
 _REVIEW_READINGS, _RETRY = 2000, 200
@@ -238,14 +239,17 @@ class Evidence:
 
     def _as_baseline(self, logs: Floats, censored: Flags, guess: float) -> float:
         """Return the ln x_R that a baseline would have, which raises lone weak readings."""
-        log_hazard, raised = log(-log(self._design.reliability)), logs
+        log_hazard, raised = self._design.log_hazard, logs
         for _ in range(3):  # A wild reading drags the first mark down with it.
             # A window's prior helps with few failures, but its grid is too coarse for many.
             if np.count_nonzero(~censored) > _WIDEST and (fit := fit_logs(raised, censored)):
                 shape, log_percentile = fit[0], fit[1] + log_hazard / fit[0]
             else:
                 (log_percentile,), (shape,) = self._weibulls(raised[None], censored[None], guess)
-            raised = np.maximum(logs, log_percentile + (log(LONE_SHARE) - log_hazard) / shape)
+            mark = log_percentile + (log(LONE_SHARE) - log_hazard) / shape
+            if mark - raised.min() < _SETTLED / shape:
+                break
+            raised = np.maximum(logs, mark)
         return float(log_percentile)
 
     def _as_plotted(self, logs: Floats, censored: Flags, guess: float) -> float:

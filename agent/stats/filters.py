@@ -103,7 +103,7 @@ class Fit(NamedTuple):
     freedom: Floats  # ν
 
     def take(self, rows: Rows) -> "Fit":
-        return Fit(*(part[rows] for part in self))
+        return Fit._make([part[rows] for part in self])
 
     def average(self, by_model: Floats) -> Floats:
         """Return the weighted mean of a figure, for each of the two series."""

@@ -36,18 +36,18 @@ def fit_logs(logs: Floats, censored: Flags) -> tuple[float, float] | None:
         return None
     top = float(logs.max())
     depth = top - logs
-    target = float((top - failed).mean())
+    target, moments = float((top - failed).mean()), np.array([depth**0, depth, depth**2])
 
     # The profile likelihood peaks where 1/β + (mean depth, weighted by x^β) = target.
     # The left side falls as β grows, and is too large at 1/target.
     low, high = 1 / target, math.inf
-    shape = 2 * low
+    # Without run-outs, the standard deviation of ln x is about 1.28/β.
+    shape = max(1.28 / math.sqrt(((depth - target) ** 2).mean()), 1.1 * low)
     for _ in range(_MAX_ITERATIONS):
-        weights = np.exp(-shape * depth)
-        weights /= weights.sum()
-        mean = float(weights @ depth)
+        total, first, second = (moments @ np.exp(-shape * depth)).tolist()
+        mean = first / total
         excess = 1 / shape + mean - target
-        step = excess / (shape**-2 + float(weights @ (depth - mean) ** 2))
+        step = excess / (shape**-2 + max(second / total - mean**2, 0))
         low, high = (shape, high) if excess > 0 else (low, shape)
         shape += step
         if abs(step) < _TOLERANCE * shape:

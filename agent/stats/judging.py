@@ -4,7 +4,7 @@ The fit is the Weibull while the readings agree with it. Otherwise it is a skewe
 `family`, and with more readings a Weibull through the lowest ones alone.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from math import exp, log, nan, sqrt
 from typing import Literal, NamedTuple
 
@@ -166,7 +166,8 @@ class Estimate:
         tail = family.fit(self.cells.up_to(steps.logs[last]), family.UNKNOWN.weibull()).draws()
         logs = tail.log_quantile(self._share)
         # Hausman's test: the two estimates share the error of the better one.
-        error = sqrt(max(logs.var() - self._own.var(), logs.var() / 3))
+        of_tail, of_all = np.var([logs, self._own], axis=1)
+        error = sqrt(max(of_tail - of_all, of_tail / 3))
         fitted = self.body.thinned(33).share_below(steps.logs[: last + 1, None])
         expected = steps.failures[: last + 1] * fitted / steps.shares[: last + 1]
         if excess(steps.failures[: last + 1], expected).max() > _TOO_MANY:
@@ -254,21 +255,22 @@ def scatter_within_lots(sample: Sample, design: Design) -> UsualLot | None:
 
 def cautions(
     design: Design, readings: float, step: float, percentile: float, deviation: float
-) -> Iterator[Finding]:
+) -> tuple[Finding, ...]:
     """Say where x_R rests on the fitted curve, as the readings cannot show it."""
+    found, share = [], 1 - design.reliability
     if step > min(deviation, percentile):
-        yield Finding(
-            COARSE_STEP,
+        text = (
             f"The readings come in steps of {step:.4g}, which is too coarse to show x_R. "
-            "The figures rest on the fitted curve; measure or inspect more finely.",
+            "The figures rest on the fitted curve; measure or inspect more finely."
         )
-    share = 1 - design.reliability
+        found.append(Finding(COARSE_STEP, text))
     if readings * share < _FAR_BEYOND:
-        yield Finding(
-            FAR_TAIL,
+        text = (
             f"x_R is about 1 part in {1 / share:,.0f}, far beyond what {readings:,.0f} readings "
-            "can show. The figures assume that the fitted curve holds so far out.",
+            "can show. The figures assume that the fitted curve holds so far out."
         )
+        found.append(Finding(FAR_TAIL, text))
+    return tuple(found)
 
 
 def hedged(scatter: Scatter) -> Scatter:

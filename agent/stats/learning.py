@@ -1,7 +1,7 @@
 """What the continuous method's baseline learns, and when it is fitted again."""
 
 from functools import partial
-from math import log, sqrt
+from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,7 +77,7 @@ class Learner:
         memories["log_weak"], memories["log_lone"], memories["log_wild"] = marks.T
 
     def set_reference(self, memories: Memories) -> None:
-        fitted, log_hazard = memories["baseline"], log(-log(self._design.reliability))
+        fitted, log_hazard = memories["baseline"], self._design.log_hazard
         memories["reference_shape"] = fitted["shape"]
         memories["reference_log_scale"] = fitted["log_percentile"] - log_hazard / fitted["shape"]
 

@@ -53,7 +53,7 @@ def posterior_of(beliefs: Beliefs, reliability: float) -> Posterior:
 
 def hazard_change(old: Design, new: Design) -> float:
     """Return how far any Weibull's β ln x_R moves from one design's reliability to another's."""
-    return log(log(new.reliability) / log(old.reliability))
+    return new.log_hazard - old.log_hazard
 
 
 def mean_shape_of(beliefs: Beliefs) -> Floats:

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agent.stats import changes
-from agent.stats.blocks import as_bytes, some_rows
+from agent.stats.blocks import as_bytes, hold, in_turn, some_rows
 from agent.stats.design import Design, Flags, Floats, record
 from agent.stats.filters import FILTERS, LEVEL, Bank, Block, Fit
 
@@ -104,17 +104,31 @@ class ShiftRule:
         filters, candidates, was_on = rules["filters"], rules["candidates"], rules["on"].copy()
         changes.follow(candidates, self.bank.learn(filters, block))
         fit = self.bank.weigh(filters)
-        log_odds = changes.weigh(candidates, fit, self._sizes) - self.log_threshold
-        rules["margin"] = log_odds
-
-        verdicts = np.zeros(len(rules), VERDICT)
-        verdicts["calm"] = calm = (log_odds < self._calm) & ~was_on
+        rules["margin"] = changes.weigh(candidates, fit, self._sizes) - self.log_threshold
+        calm = (rules["margin"] < self._calm) & ~was_on
         np.copyto(as_bytes(rules["calm"]), as_bytes(filters), where=calm)
+        verdicts = self._test(rules, calm)
         for rows, part in some_rows(rules, was_on):
             verdicts[rows] = self._follow_alarm(part, block.take(rows), fit.take(rows))
-        for rows, part in some_rows(rules, (log_odds >= 0) & ~was_on):
-            verdicts["age"][rows] = self.begin_alarm(part)
         return verdicts
+
+    def watch_in_turn(self, rules: Rules, blocks: Block) -> Verdicts:
+        """Make copies of one calm rule what `watch` would, after each of its blocks in turn.
+
+        The rows after the first alarm mean nothing.
+        """
+        filters, candidates = rules["filters"][:1].copy(), rules["candidates"][:1].copy()
+        surprises = [
+            self.bank.learn(filters, blocks.take(row)) for row in in_turn(filters, rules["filters"])
+        ]
+        fit, log_odds = self.bank.weigh(rules["filters"]), np.empty(len(rules))
+        for row in in_turn(candidates, rules["candidates"]):
+            changes.follow(candidates, surprises[row.start])
+            log_odds[row] = changes.weigh(candidates, fit.take(row), self._sizes)
+        rules["margin"] = log_odds - self.log_threshold
+        calm = rules["margin"] < self._calm
+        hold(rules["calm"], rules["filters"], calm)
+        return self._test(rules, calm)
 
     def begin_alarm(self, rules: Rules) -> Floats:
         """Take the likeliest candidate to be a change, and return its age."""
@@ -141,6 +155,14 @@ class ShiftRule:
         ordinary["wander_variance"] += doubt
         ordinary["covariance"] -= doubt
         self._settle(rules, np.where(moved, changed, ordinary))
+
+    def _test(self, rules: Rules, calm: Flags) -> Verdicts:
+        """Begin the alarms by (8)."""
+        verdicts = np.zeros(len(rules), VERDICT)
+        verdicts["calm"] = calm
+        for rows, part in some_rows(rules, (rules["margin"] >= 0) & ~rules["on"]):
+            verdicts["age"][rows] = self.begin_alarm(part)
+        return verdicts
 
     def _follow_alarm(self, rules: Rules, block: Block, fit: Fit) -> Verdicts:
         """Weigh the three accounts by (11), each over that of no further change."""

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from importlib import resources
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ APPLICATION_ID = 0x57454942  # "WEIB"
 WAL_BYTES, WAL_KEPT_BYTES = 24 << 20, 32 << 20
 # A commit writes whole pages. Any smaller, and a point would not fit in its share of one.
 PAGE_BYTES = 2048
+ROWS_AT_ONCE = 50  # One statement for many rows costs a third less than one for each.
 
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
@@ -54,8 +56,11 @@ class Database(sqlite3.Connection):
     def insert_all(
         self, table: str, columns: Collection[str], rows: Iterable[Any], verb: str = "INSERT"
     ) -> None:
-        slots = ",".join("?" * len(columns))
-        self.executemany(f"{verb} INTO {table} ({','.join(columns)}) VALUES ({slots})", rows)
+        start = f"{verb} INTO {table} ({','.join(columns)}) VALUES "
+        slots, rows = f"({','.join('?' * len(columns))})", iter(rows)
+        while len(some := [*islice(rows, ROWS_AT_ONCE)]) == ROWS_AT_ONCE:
+            self.execute(start + ",".join([slots] * ROWS_AT_ONCE), [*chain.from_iterable(some)])
+        self.executemany(start + slots, some)
 
 
 class StorageFault(UserError):
