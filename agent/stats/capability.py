@@ -5,14 +5,13 @@ conditional answer averaged over the marginal (13) of β.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv, gammaln, ndtri
 
-from agent.stats.design import Capability, Floats
+from agent.stats.design import Floats
 
 BOUND_CONFIDENCE = 0.95
 
@@ -23,7 +22,6 @@ _LEVER = math.sqrt(6) / math.pi
 _SPAN = 24.0
 # Conditionals this many of their standard deviations apart still merge into a smooth curve.
 _MAX_STEP = 1.3
-_STENCIL = 4
 
 _TOLERANCE = 1e-3  # In probit units, before a last Newton step squares it.
 _MAX_ITERATIONS = 60
@@ -57,6 +55,11 @@ class _Mixture(NamedTuple):
         return _Mixture(*(part[rows] for part in self))
 
 
+def nodes_needed(log_hazard: float) -> int:
+    """With too few nodes in β, the distribution of a far percentile is a staircase."""
+    return math.ceil(_LEVER * abs(log_hazard - _PIVOT) * _SPAN / _MAX_STEP)
+
+
 def capability(
     shapes: Floats,
     weights: Floats,
@@ -65,66 +68,18 @@ def capability(
     reliability: float,
     spec_limit: float,
 ) -> Floats:
-    """Return a row of `Capability`'s figures for each row of posteriors; NaN for an unknown one.
+    """Return a row of `Capability`'s figures for each row of posteriors.
 
-    A row of `shapes` and `weights` is one smooth quadrature rule (Gauss or equal steps,
-    not a composite of panels) for (13), in order. `log_total` is ln T there, in the unit
-    of `spec_limit`, and `failures` is N.
+    A row of `shapes` and `weights` is a quadrature of (13), with at least the `nodes_needed`.
+    `log_total` is ln T there, in the unit of `spec_limit`, and `failures` is N.
     """
-    figures = np.full((len(shapes), len(Capability._fields)), np.nan)
-    known = np.isfinite(shapes + weights + log_total).all(axis=1) & np.isfinite(failures)
-    if not known.any():
-        return figures
-    shapes, weights, log_total = shapes[known], weights[known], log_total[known]
-    order = failures[known, None] + 1.0
-    log_limit = math.log(spec_limit)
-    log_hazard = math.log(-math.log(reliability))
-
-    coarse = _Mixture(shapes, weights, (log_total - np.log(order)) / shapes, order)
-    mixture = _refine(coarse, log_hazard)
-    figures[known, 0] = mixture.survival(mixture.log_z(np.full(len(order), log_limit)))
-    hazard = order * np.logaddexp(0.0, shapes * log_limit + log_hazard - log_total)
-    figures[known, 1] = np.minimum((weights * -np.expm1(-hazard)).sum(axis=1), 1.0)
-    figures[known, 2] = np.exp(np.minimum(_log_lower_bound(mixture), _MAX_LOG))
-    return figures
-
-
-def _refine(mixture: _Mixture, log_hazard: float) -> _Mixture:
-    """Put nodes between the given ones, or a low percentile's distribution is a staircase.
-
-    As a function of the node's number a smooth rule is a midpoint rule, so interpolating
-    its nodes and weights in that number gives a finer rule for the same marginal.
-    """
-    count = mixture.shapes.shape[1]
-    parts = math.ceil(_LEVER * abs(log_hazard - _PIVOT) * _SPAN / count / _MAX_STEP)
-    if parts <= 1 or count < _STENCIL:
-        return mixture
-    nodes, factors = _interpolation(count, parts)
-
-    def between(values: Floats) -> Floats:
-        # Not a matrix product, whose rounding would depend on the number of rows.
-        total = np.zeros((len(values), count * parts))
-        for node, factor in zip(nodes, factors, strict=True):
-            total += values.take(node, axis=1) * factor
-        return total
-
-    log_weights = between(np.log(np.maximum(mixture.weights, _TINY)))
-    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-    shapes = np.exp(between(np.log(mixture.shapes)))
-    return _Mixture(shapes, weights, between(mixture.centres), mixture.order)
-
-
-@lru_cache(maxsize=64)
-def _interpolation(count: int, parts: int) -> tuple[NDArray[np.intp], Floats]:
-    """The nearest nodes and their Lagrange factors, for `parts` places round each node."""
-    places = (np.arange(count * parts) + 0.5) / parts - 0.5
-    first = np.clip(np.floor(places).astype(np.intp) - _STENCIL // 2 + 1, 0, count - _STENCIL)
-    steps = range(_STENCIL)
-    factors = [
-        np.prod([(places - first - j) / (i - j) for j in steps if j != i], axis=0) for i in steps
-    ]
-    return first + np.arange(_STENCIL)[:, None], np.array(factors)
+    order, log_limit = failures[:, None] + 1.0, math.log(spec_limit)
+    mixture = _Mixture(shapes, weights, (log_total - np.log(order)) / shapes, order)
+    chance = mixture.survival(mixture.log_z(np.full(len(order), log_limit)))
+    log_hazards = shapes * log_limit + math.log(-math.log(reliability)) - log_total
+    share = (weights * -np.expm1(-order * np.logaddexp(0.0, log_hazards))).sum(axis=1)
+    bound = np.exp(np.minimum(_log_lower_bound(mixture), _MAX_LOG))
+    return np.column_stack([chance, np.minimum(share, 1.0), bound])
 
 
 def _log_lower_bound(mixture: _Mixture) -> Floats:

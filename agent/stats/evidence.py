@@ -4,7 +4,7 @@ The record holds the latest readings themselves, and a tally of the older ones. 
 only stores it. The readings are reviewed when they have grown in number, or one is surprising.
 """
 
-from math import exp, log
+from math import exp, log, log2
 from statistics import median
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ _LEAST_SIZE = 1e-37  # Single precision holds this, and its inverse.
 # A reading is far too high at this many times the distance from the median to the highest tenth.
 _HIGHEST = 3.0
 _SETTLED = 0.5  # To raise a few readings by less than this, in β ln x, hardly moves a fit.
-# The model is fitted again when the readings have about doubled, or after about this many.
+# The model is fitted again by the time that the readings have doubled, or this many have come.
 # During an alarm it is tried again sooner, as the offsets wait for its end.
 _REVIEW_READINGS, _RETRY = 2000, 200
 # The figures are worked out again when the readings behind them have grown by this part, or by this
@@ -203,10 +203,7 @@ class Evidence:
         total, learnt, tail = one["total"], one["learnt"], one["tail"]
         is_due = total >= one["review_at"] or one["changed_at"] or tail["readings"]
         if is_due:
-            # Where the weakest reading lies is chance, so rigs that test in step are fitted apart.
-            chance = process.latest.argmin() / len(process.latest)
-            wait = min(total, _REVIEW_READINGS if calm else _RETRY)
-            one["review_at"] = total + wait * (1.5 - chance)
+            one["review_at"] = total + self._wait(total, process.latest, calm)
         one["step"] = instrument_step(process.latest)
         learnt["dependence"] = belief = self._learn_dependence(process)
         if process.is_new and learnt["readings"]:
@@ -228,6 +225,13 @@ class Evidence:
             guess = 1.28 * exp(-scatter.log_sigma[family.WEIBULL])
             one["baseline_offset"] = log(percentile) - self._as_baseline(logs, censored, guess)
             one["window_offset"] = log(percentile) - self._as_plotted(logs, censored, guess)
+
+    def _wait(self, total: float, latest: Floats, calm: bool) -> float:
+        """Return how many readings are to come before the next fit."""
+        doubled = self._first_review * 2.0 ** (round(log2(total / self._first_review)) + 1)
+        # Where the weakest reading lies is chance, so rigs that test in step are fitted apart.
+        earlier = float(latest.argmin() / len(latest) / 3)
+        return min(doubled - total, _REVIEW_READINGS if calm else _RETRY) * (1 - earlier)
 
     def _as_charted(self, values: Floats) -> tuple[Floats, Flags]:
         """Return ln x and the run-outs as the chart's own Weibull sees them in calm spells."""

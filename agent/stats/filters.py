@@ -35,7 +35,7 @@ _FIRST = SERIES.searchsorted([LEVEL, SCATTER])  # The two models without wander
 _WANDERS = np.array([0.2, 0.02])
 # The models share it equally but for two kinds. Where lots are named, a wander most likely follows
 # them. And the slowest wander is the least likely, as it would explain a real change away.
-_FOLLOWS_LOTS, _SLOWEST = 30.0, 0.2
+_FOLLOWS_LOTS, _SLOWEST = 30.0, 0.05
 # Until more lots than this have begun, their names count for nothing. They would excuse any step
 # that comes with a new lot, as nothing would yet show how little the lots differ.
 _FEW_LOTS = 5

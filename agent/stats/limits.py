@@ -15,7 +15,7 @@ from agent.stats.design import Floats
 
 # The chance, over alpha, that a point lies beyond each limit: low and high x_R, low and high β.
 # A low x_R is what matters, so that limit is the closest.
-ALPHA_SHARES = np.array([0.1, 0.01, 0.01, 0.01])
+ALPHA_SHARES = np.array([0.2, 0.01, 0.01, 0.01])
 
 _FAILURE_SHARES = (0.01, 0.05, 0.15, 0.4, 0.7, 0.9, 1.0)
 _LOG_DIVERGENCES = np.linspace(log(1e-4), log(20), 36)

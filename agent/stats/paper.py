@@ -5,7 +5,7 @@ from scipy.special import gammainccinv, gammaincinv, ndtri, poch
 
 from agent.stats import points, powersums, recursion
 from agent.stats.blocks import by_blocks, rows_for
-from agent.stats.capability import capability
+from agent.stats.capability import capability, nodes_needed
 from agent.stats.design import (
     POINT,
     Capability,
@@ -111,7 +111,8 @@ class Paper:
         begun = states["now"]["subgroups"] > 0
         belief = states["now"]["belief"][begun]
         sums, reliability = belief["sums"], self.design.reliability
-        marginal = recursion.posterior_of(belief, reliability).marginal(belief["shape"])
+        nodes = nodes_needed(self.design.log_hazard)
+        marginal = recursion.posterior_of(belief, reliability).marginal(belief["shape"], nodes)
         log_total = marginal.log_total + marginal.shapes * sums["peak"][:, None]
         figures[begun] = capability(
             marginal.shapes, marginal.weights, log_total, sums["failures"], reliability, spec_limit

@@ -1,6 +1,7 @@
 """The paper's posterior (12), for many streams at once. Numbers in brackets are its equations."""
 
 from dataclasses import dataclass
+from functools import cache
 from math import log
 from typing import NamedTuple
 
@@ -14,12 +15,11 @@ from agent.stats.powersums import MAX_SHAPE, MIN_SHAPE, Sums
 # The b̄ of (6) when β̂ ≤ 1, where the paper's interval would break β1 + β2 > 2.
 LOW_SHAPE_MIDPOINT = 1.1
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(64)
-_POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+_NODES = 64
 
 # The quadrature's window in ln β: its first half-width times √N, how far below its top the log
-# density must have fallen at an end, where it is cut, and the nodes that must lie above the cut.
-_FIRST_REACH, _END_DEPTH, _CUT_DEPTH, _MIN_NODES = 9.0, 21.0, 30.0, 24
+# density must have fallen at an end, where it is cut, and the share of nodes above the cut.
+_FIRST_REACH, _END_DEPTH, _CUT_DEPTH, _LEAST_INSIDE = 9.0, 21.0, 30.0, 3 / 8
 _MAX_WINDOWS = 12
 _NEWTON_STEPS = 4
 _MAX_LOG = 709.0
@@ -66,12 +66,12 @@ class Posterior:
         total: Floats = np.logaddexp(shapes * self.log_prior[:, None], readings)
         return total
 
-    def marginal(self, guess: Floats) -> Marginal:
+    def marginal(self, guess: Floats, nodes: int = _NODES) -> Marginal:
         """Integrate (13) over a window that holds its mass, looking near the `guess` at β first."""
         guess = np.minimum(np.maximum(guess, self.low), self.high)
         reach = np.exp(_FIRST_REACH / np.sqrt(self.sums["failures"] + 1))
         low, high = np.maximum(guess / reach, self.low), np.minimum(guess * reach, self.high)
-        return self._fit_window(low, high, _MAX_WINDOWS)
+        return self._fit_window(low, high, max(nodes, _NODES), _MAX_WINDOWS)
 
     def shape_limits(self, marginal: Marginal, tail: float) -> tuple[Floats, Floats]:
         """Solve (21): the shapes that leave `tail` of the marginal below and above."""
@@ -101,14 +101,14 @@ class Posterior:
         slope = (self.log_prior + self.sums["log_sum"])[:, None]
         return order * (np.log(shapes) - log_total) + slope * shapes, log_total
 
-    def _fit_window(self, low: Floats, high: Floats, tries: int) -> Marginal:
+    def _fit_window(self, low: Floats, high: Floats, nodes: int, tries: int) -> Marginal:
         """(13) has a single peak, so widening and then zooming in cannot miss its mass."""
-        width = np.log(high / low)
-        shapes = low[:, None] * np.exp(width[:, None] * _POINTS)
+        width, (places, shares) = np.log(high / low), _gauss(nodes)
+        shapes = low[:, None] * np.exp(width[:, None] * places)
         log_density, log_total = self._log_density(shapes)
         top = log_density.max(axis=1)
         depth = top[:, None] - log_density
-        weights = np.exp(-depth) * _WEIGHTS
+        weights = np.exp(-depth) * shares
         mass = weights.sum(axis=1)
         log_mass = top + np.log(mass * width)
         result = Marginal(shapes, weights / mass[:, None], log_total, low, high, log_mass)
@@ -116,7 +116,7 @@ class Posterior:
         inside = depth < _CUT_DEPTH
         open_low = (depth[:, 0] < _END_DEPTH) & (low > self.low)
         open_high = (depth[:, -1] < _END_DEPTH) & (high < self.high)
-        rows = (open_low | open_high | (inside.sum(axis=1) < _MIN_NODES)).nonzero()[0]
+        rows = (open_low | open_high | (inside.mean(axis=1) < _LEAST_INSIDE)).nonzero()[0]
         if rows.size and tries:
             edges = np.column_stack([low, shapes, high])
             new_low = np.where(open_low, self.low, _pick(edges, inside.argmax(axis=1)))
@@ -128,7 +128,7 @@ class Posterior:
                 self.low[rows],
                 self.high[rows],
             )
-            better = part._fit_window(new_low[rows], new_high[rows], tries - 1)
+            better = part._fit_window(new_low[rows], new_high[rows], nodes, tries - 1)
             for whole, piece in zip(result, better, strict=True):
                 whole[rows] = piece
         return result
@@ -138,11 +138,12 @@ class Posterior:
     ) -> Floats:
         """Newton's method on ln(mass) against ln(distance from the window's edge)."""
         reach = np.log(_pick(shapes, (weights.cumsum(axis=1) >= tail).argmax(axis=1)) / edge)
-        fractions = np.append(_POINTS, 1.0)
+        places, shares = _gauss(_NODES)
+        fractions = np.append(places, 1.0)
         for _ in range(_NEWTON_STEPS):
             log_density, _ = self._log_density(edge[:, None] * np.exp(reach[:, None] * fractions))
             density = np.exp(np.clip(log_density - log_mass[:, None], -200, 200))
-            mean = (density[:, :-1] * _WEIGHTS).sum(axis=1)
+            mean = (density[:, :-1] * shares).sum(axis=1)
             step = np.log(tail / (mean * np.abs(reach))) * mean / density[:, -1]
             reach = reach * np.exp(np.clip(step, -10, 0.5))
         return edge * np.exp(reach)
@@ -180,6 +181,13 @@ def normalised(log_weights: Floats, axis: int | None = None) -> Floats:
     weights: Floats = np.exp(log_weights - log_weights.max(axis=axis, keepdims=True))
     weights /= weights.sum(axis=axis, keepdims=True)
     return weights
+
+
+@cache
+def _gauss(nodes: int) -> tuple[Floats, Floats]:
+    """Gauss and Legendre's places and weights, between 0 and 1."""
+    places, weights = np.polynomial.legendre.leggauss(nodes)
+    return (places + 1) / 2, weights / 2
 
 
 def _pick(table: Floats, columns: np.typing.NDArray[np.intp]) -> Floats:

@@ -61,7 +61,7 @@ def add(sums: Sums, logs: Floats, censored: Flags, precision: Precision = np.flo
 
 def power_sum(sums: Sums, shapes: Floats) -> Floats:
     """Return f(β) for a row of shapes to each summary, by barycentric interpolation."""
-    return by_blocks(_interpolate, _CACHED_SHAPES // shapes.shape[1], sums, shapes)
+    return by_blocks(_interpolate, max(_CACHED_SHAPES // shapes.shape[1], 1), sums, shapes)
 
 
 def _interpolate(sums: Sums, shapes: Floats) -> Floats:

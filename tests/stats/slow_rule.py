@@ -31,7 +31,7 @@ def measure(values, shape):
 def models(chance, ratios, persistences, follows_lots):
     """Each model's prior probability, ratio and persistence."""
     wandering = [*product(ratios, persistences)]
-    weights = [{BY_LOT: 30 * follows_lots, 0.95: 0.2}.get(kept, 1) for _, kept in wandering]
+    weights = [{BY_LOT: 30 * follows_lots, 0.95: 0.05}.get(kept, 1) for _, kept in wandering]
     shares = [chance * weight / sum(weights) for weight in weights]
     possible = [(p, *model) for p, model in zip(shares, wandering, strict=True) if p]
     return [(1 - chance, 0, 0), *possible]
