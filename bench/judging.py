@@ -39,6 +39,7 @@ class Figure(NamedTuple):
     least: float = -np.inf
     most: float = np.inf
     form: str = ".1%"
+    error: float = 0.0  # The standard error, where it is worked out
 
     @property
     def is_rate(self):
@@ -106,7 +107,9 @@ def stable(kind, count, random) -> Iterator[Figure]:
     for family in np.unique(families):
         by_age = np.split(errors[families == family, 200 // SIZE :], 4, axis=1)
         worst = max(map(np.median, by_age), key=abs)
-        yield Figure(f"Plotted x_R's median error, {family}, sd", worst, -0.2, 0.2, "+.2f")
+        # One plant's error lasts, so it counts as one observation.
+        error = np.median(errors[:, 200 // SIZE :], axis=1).std() / np.sqrt(sum(families == family))
+        yield Figure(f"Plotted x_R's median error, {family}, sd", worst, -0.2, 0.2, "+.2f", error)
 
 
 def falls(kind, count, random) -> Iterator[Figure]:

@@ -230,8 +230,8 @@ class Evidence:
         """Return how many readings are to come before the next fit."""
         doubled = self._first_review * 2.0 ** (round(log2(total / self._first_review)) + 1)
         # Where the weakest reading lies is chance, so rigs that test in step are fitted apart.
-        earlier = float(latest.argmin() / len(latest) / 3)
-        return min(doubled - total, _REVIEW_READINGS if calm else _RETRY) * (1 - earlier)
+        earlier = latest.argmin() / len(latest) / 3
+        return float(min(doubled - total, _REVIEW_READINGS if calm else _RETRY) * (1 - earlier))
 
     def _as_charted(self, values: Floats) -> tuple[Floats, Flags]:
         """Return ln x and the run-outs as the chart's own Weibull sees them in calm spells."""

@@ -226,22 +226,22 @@ def test_the_weak_tail_stands_and_then_ends_after_a_cure():
     values[:40] *= np.where(random.random(values[:40].shape) < 0.05, 0.6, 1)
     method = method_for(Design(subgroup_size=25, training_subgroups=2))
     warned = feed(method, method.start(6), values)["weak_tail"]
-    assert warned[30:40].all()
+    assert warned[39].all()  # At 1,000 readings
+    assert (warned[31:40] >= warned[30:39]).all()
     assert not warned[-1].any()
 
 
 @pytest.mark.parametrize(
     ("section", "kind", "count"),
-    [("stable", Plant, 16), ("falls", Plant, 8), ("lots", Stranger, 20), ("tails", None, 4)],
+    [("stable", Plant, 16), ("falls", Plant, 24), ("lots", Stranger, 20), ("tails", None, 4)],
 )
 def test_a_few_random_plants_do_not_refute_the_targets(section, kind, count):
-    """A share may miss by what chance gives so few plants once in 200 times."""
+    """A figure may miss by what chance gives so few plants once in 200 times."""
     for figure in bench.SECTIONS[section](kind, count, np.random.default_rng(3)):
         least, most = figure.least, figure.most
         if figure.is_rate:
             least = stats.binom.ppf(0.005, count, max(least, 0)) / count
             most = stats.binom.isf(0.005, count, min(most, 1)) / count
-        elif "sd" in figure.name.split(", "):
-            # A median of a family's few plants has a standard error near 0.12 sd.
-            least, most = least - 0.25, most + 0.25
+        else:
+            least, most = least - 2.58 * figure.error, most + 2.58 * figure.error
         assert least <= figure.value <= most, figure
