@@ -100,7 +100,8 @@ def stable(kind, count, random) -> Iterator[Figure]:
     for age in 200, MATURE:
         gaps = np.log(truth / after(good, age)["percentile_lower_bound"]) / sds
         yield Figure(f"The bound covers at {age:,}", np.mean(gaps >= 0), least=0.9)
-    yield Figure("Its median gap at 1,000, sd", np.median(gaps), most=0.4, form=".2f")
+    error = gaps.std() / np.sqrt(count)
+    yield Figure("Its median gap at 1,000, sd", np.median(gaps), most=0.4, form=".2f", error=error)
 
     families = np.array([plant.family for plant in plants])
     errors = np.log(good["plotted"] / truth[:, None]) / sds[:, None]

@@ -95,12 +95,12 @@ def megabytes(part, field="VmRSS"):
     return int(status.split(f"{field}:")[1].split()[0]) * 1024 / 1e6
 
 
-def settled_cpu_seconds(part):
+def settled_cpu_seconds(part, seconds=1.0):
     """Wait until the process has nothing to do. Asking it would add to its costs."""
 
     def quiet():
         before = cpu_seconds(part)
-        time.sleep(1)
+        time.sleep(seconds)
         return cpu_seconds(part) - before < 0.025
 
     wait_for(quiet, "the work to end", timeout=900)

@@ -1,6 +1,7 @@
 """`make bench`: each figure beside its baseline. Name sections to run only those.
 
 With `--beside COMMIT`, each section that the commit's code can run is then run on it too.
+The section `in_turns` needs it, and compares the throughput far more exactly.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import io
 import subprocess
 import tarfile
 import tempfile
+from functools import partial
 
 from bench import longwork, responsiveness, rig, throughput, updates
 from tests.system.processes import ROOT
@@ -24,7 +26,7 @@ COMPARABLE = (
     updates.replay,
 )
 OWN = (throughput.tags, longwork.longwork, responsiveness.start, updates.age, updates.direct)
-SECTIONS = {section.__name__: section for section in (*COMPARABLE, *OWN)}
+SECTIONS = {section.__name__: section for section in (*COMPARABLE, *OWN, throughput.in_turns)}
 
 
 def main():
@@ -39,11 +41,15 @@ def main():
             archive = subprocess.check_output(["git", "archive", asked.beside, "agent"], cwd=ROOT)
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(folder)
+        other_code = partial(rig.other_code, asked.beside, folder)
         print("| Figure | Measured | Baseline | Target | |\n|---|---|---|---|---|")
         for section in map(SECTIONS.get, asked.sections or SECTIONS):
-            section()
+            if section is not throughput.in_turns:
+                section()
+            elif asked.beside:
+                section(other_code)
             if asked.beside and section in COMPARABLE:
-                with rig.other_code(asked.beside, folder):
+                with other_code():
                     section()
 
 

@@ -10,6 +10,7 @@ from tests.system.charts import PLAIN
 from tests.system.processes import HOST, ROOT, Process, free_port, get
 
 STREAMS, SINGLES, BUNDLED, RUNS = 100, 200_000, 1_000_000, 3
+TURN = 10_000  # Messages
 EXPORTER = os.environ.get("MQTT_EXPORTER", ROOT / ".venv/exporter/bin/mqtt-exporter")
 
 
@@ -91,6 +92,34 @@ def identified():
         "bare paho",
         0.5,
     )
+
+
+def in_turns(other_code):
+    """Two agents take the same messages in turns, so that the machine's drift falls on both."""
+    identified = PLAIN | {"id": "/id", "timestamp": "/t"}
+    for name, chart, details in (
+        ("one a message", PLAIN, False),
+        ("with id, lot and timestamp", identified, True),
+        ("one a message, with `spec_limit`", PLAIN | {"spec_limit": 280}, False),
+    ):
+        messages = [*readings(SINGLES, STREAMS, ids=details, details=details)]
+        with lab() as ours, lab() as theirs:
+            with other_code():
+                agents = {theirs: theirs.agent(chart)}
+            agents[ours] = ours.agent(chart)
+            starts = [cpu_seconds(agent) for agent in agents.values()]
+            for at in range(0, SINGLES, TURN):
+                for place, agent in agents.items():
+                    place.flood(messages[at : at + TURN])
+                    settled_cpu_seconds(agent, 0.15)
+            other, mine = (
+                SINGLES / (settled_cpu_seconds(agent) - start)
+                for agent, start in zip(agents.values(), starts, strict=True)
+            )
+            assert all(a.metric("weibull_readings_total") == SINGLES for a in agents.values())
+        figure, ratio = f"Readings per CPU-second in turns, {name}", mine / other
+        measured = f"{mine:,.0f} ({ratio:.2f} times)"
+        report(figure, measured, f"{other:,.0f}", "at least 0.9", ratio >= 0.9)
 
 
 def protocol_5():

@@ -25,12 +25,12 @@ def known_readings(state: States, history: History | None) -> States:
 def teach_evidence(state: States, readings: States, evidence: Evidence) -> None:
     values, censored = np.exp(readings["logs"]), readings["censored"]
     split = max(values.shape[1] - int(state["point"]["shift_readings"][0]), 0)
-    state["evidence"] = record = evidence.start(1)
+    record, shape = evidence.start(1), state["memory"]["baseline"]["shape"]
     if split:
-        evidence.add(record, values[:, :split], censored[:, :split], np.array([True]))
-        evidence.retune(record)
+        evidence.add(record, values[:, :split], censored[:, :split], shape)
+        evidence.retune(record, shape)
     if split < values.shape[1]:
-        evidence.add(record, values[:, split:], censored[:, split:], np.array([False]))
+        evidence.add(record, values[:, split:], censored[:, split:], np.zeros(1))
     state["evidence"] = record
 
 

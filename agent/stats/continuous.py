@@ -89,9 +89,9 @@ class Continuous:
         logs = recent.charted_logs(values, censored, self.design.inspected_every)
         recent.add_in_turn(states["recent"], logs, censored, lots)
 
-        evidence, judged, calm = state["evidence"], [], np.array([True])
+        evidence, judged, shape = state["evidence"], [], _calm_shapes(state)
         for row in in_turn(evidence, states["evidence"]):
-            self._evidence.add(evidence, values[row], censored[row], calm)
+            self._evidence.add(evidence, values[row], censored[row], shape)
             judged += [self.judge(state, spec_limit)[0]] if spec_limit else []
         point = states["point"]
         point["training"] = False
@@ -119,7 +119,7 @@ class Continuous:
             points.rescale(point, "shifted_percentile", change / point["shifted_shape"])
             self._learner.retune(memory, old)
             if replace(old, alpha=self.design.alpha) != self.design:
-                self._evidence.retune(part["evidence"])
+                self._evidence.retune(part["evidence"], memory["baseline"]["shape"])
                 self._evidence.describe(part["evidence"], point)
             self._plotter.set_limits(part)
             threshold = np.where(point["training"], np.nan, self._threshold)
@@ -134,7 +134,8 @@ class Continuous:
             self._rule.resume(part["shift_rule"])
             recent.go_back(part["recent"], part["before_change"])
             part["memory"]["unlearnt"] = 0
-            self._evidence.forget(part["evidence"], point["shift_readings"])
+            shapes = part["memory"]["baseline"]["shape"]
+            self._evidence.forget(part["evidence"], point["shift_readings"], shapes)
             self._evidence.describe(part["evidence"], point)
             self._plotter.set_limits(part)
             self._plotter.plot(part)
@@ -185,10 +186,12 @@ class Continuous:
         training = states["subgroups"] <= self.design.training_subgroups
         point, evidence = states["point"], states["evidence"]
         point["training"] = training
-        self._evidence.add(evidence, values, censored, point["signals"] == 0)
-        self._evidence.describe(evidence, point)
         for _, part in some_rows(states, training):
             self._train(part)
+        self._evidence.add(evidence, values, censored, _calm_shapes(states))
+        self._evidence.describe(evidence, point)
+        for _, part in some_rows(states, training):
+            self._plotter.set_limits(part)
         for _, part in some_rows(states, ~training):
             self._monitor(part)
         return point.copy()
@@ -212,7 +215,6 @@ class Continuous:
                 self._learner.set_reference(part["memory"])
                 blocks = self._measurer.several(part, part["recent"], subgroups * self._size, 1)
                 part["shift_rule"] = self._rule.start(blocks)
-        self._plotter.set_limits(states)
 
     def _has_filters(self, states: States) -> Flags:
         """The filters need a fair β, so they begin as late as the readings kept allow."""
@@ -339,6 +341,11 @@ class Continuous:
     def _monitored(self, states: States) -> Floats:
         readings: Floats = (states["subgroups"] - self.design.training_subgroups) * self._size
         return readings
+
+
+def _calm_shapes(states: States) -> Floats:
+    shapes: Floats = states["memory"]["baseline"]["shape"] * (states["point"]["signals"] == 0)
+    return shapes
 
 
 def _up_to(states: States, last: Flags) -> States:

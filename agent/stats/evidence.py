@@ -4,7 +4,7 @@ The record holds the latest readings themselves, and a tally of the older ones. 
 only stores it. The readings are reviewed when they have grown in number, or one is surprising.
 """
 
-from math import exp, log, log2
+from math import log, log2
 from statistics import median
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from agent.stats.cells import GROUPS, Tally, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Points, States, record
 from agent.stats.fit import fit_logs
 from agent.stats.judging import Estimate, levels, sizes_of
-from agent.stats.learning import LONE_SHARE
 from agent.stats.recent import WINDOW_READINGS, charted_logs
 from agent.stats.window import Window
 
@@ -25,7 +24,6 @@ _WIDEST = 100  # Readings that are added at once
 _LEAST_SIZE = 1e-37  # Single precision holds this, and its inverse.
 # A reading is far too high at this many times the distance from the median to the highest tenth.
 _HIGHEST = 3.0
-_SETTLED = 0.5  # To raise a few readings by less than this, in β ln x, hardly moves a fit.
 # The model is fitted again by the time that the readings have doubled, or this many have come.
 # During an alarm it is tried again sooner, as the offsets wait for its end.
 _REVIEW_READINGS, _RETRY = 2000, 200
@@ -96,19 +94,22 @@ class Evidence:
     def start(self, count: int) -> States:
         return np.zeros(count, self.dtype)
 
-    def add(self, records: States, values: Floats, censored: Flags, calm: Flags) -> None:
-        """Add a row of readings to each record. The offsets move only where the chart is `calm`."""
+    def add(self, records: States, values: Floats, censored: Flags, shapes: Floats) -> None:
+        """Add a row of readings to each record.
+
+        `shapes` has each baseline's β, or 0 for a chart in alarm, whose offsets then stand still.
+        """
         width = values.shape[1]
         if width > _WIDEST:
             for part in (np.s_[:, at : at + _WIDEST] for at in range(0, width, _WIDEST)):
-                self.add(records, values[part], censored[part], calm)
+                self.add(records, values[part], censored[part], shapes)
             return
         kept, total, unit = records["kept"], records["total"], records["unit"]
         for row in (unit == 0).nonzero()[0]:
             unit[row] = np.sort(values[row])[width // 2]
             records["review_at"][row] = self._first_review
         for row in (kept > _MOST - width).nonzero()[0]:
-            self._make_room(records[row], calm[row])
+            self._make_room(records[row], shapes[row])
         sizes = values / np.maximum(unit[:, None], values * _LEAST_SIZE)
         sizes = np.maximum(sizes, _LEAST_SIZE, out=sizes, where=values > 0)
         places = np.arange(len(records))[:, None], kept[:, None] + np.arange(width)
@@ -119,7 +120,7 @@ class Evidence:
         low = np.maximum(records["tail"]["mark"], records["judged"]["surprise"])
         notable = (values.min(axis=1) < low) | (total >= records["review_at"])
         for row in np.logical_or(notable, records["tail"]["readings"]).nonzero()[0]:
-            self._attend(records[row], values[row], censored[row], calm[row])
+            self._attend(records[row], values[row], censored[row], shapes[row])
 
     def add_unmeasured(self, records: States, value: float) -> None:
         """Add a result such as 0 or `<50`, which is not charted but is a failure all the same."""
@@ -127,22 +128,22 @@ class Evidence:
             # A sensor that sends nothing but 0 must not push every measured reading out.
             if one["latest"][: one["kept"]][-_WIDEST:].any():
                 failure = np.array([[value]]), np.array([[False]])
-                self.add(records[row : row + 1], *failure, np.array([False]))
+                self.add(records[row : row + 1], *failure, np.zeros(1))
 
-    def forget(self, records: States, counts: Floats) -> None:
+    def forget(self, records: States, counts: Floats, shapes: Floats) -> None:
         """Take back the latest `counts` readings, which came from a fault that is now repaired."""
         records["older_counts"][counts > records["kept"]] = 0
         records["kept"] -= np.minimum(counts, records["kept"]).astype(np.intp)
         records["changed_at"] = 0
-        self.retune(records)
+        self.retune(records, shapes)
 
-    def retune(self, records: States) -> None:
+    def retune(self, records: States, shapes: Floats) -> None:
         """Work everything out again, as after a change of the design."""
         records["judged"]["spec_limit"] = 0
         for row in (records["total"] >= self._first_review).nonzero()[0]:
             if _has_readings(records[row]):
                 records["review_at"][row] = 0
-                self._review(records[row], self._process(records[row]), True)
+                self._review(records[row], self._process(records[row]), shapes[row])
 
     def describe(self, records: States, points: Points) -> None:
         """Set the points' `step`, and what they say of a weak tail."""
@@ -168,7 +169,7 @@ class Evidence:
             self._judge(records[row], spec_limit)
         return np.where(judged["spec_limit"][:, None] > 0, judged["figures"], np.nan)
 
-    def _attend(self, one: np.void, values: Floats, censored: Flags, calm: bool) -> None:
+    def _attend(self, one: np.void, values: Floats, censored: Flags, shape: float) -> None:
         """Act on a subgroup that holds a low reading, or after which a review is due."""
         tail, failures = one["tail"], self._at_most(values[~censored], one["step"])
         weak = np.count_nonzero(failures < tail["mark"])
@@ -177,8 +178,8 @@ class Evidence:
         if warned := tail["readings"] > 0:
             tail["count"] += weak
             tail["readings"] += len(values)
-        if one["total"] >= one["review_at"] or (weak and calm and not warned):
-            self._review(one, self._process(one), calm)
+        if one["total"] >= one["review_at"] or (weak and shape and not warned):
+            self._review(one, self._process(one), shape)
 
     def _judge(self, one: np.void, spec_limit: float) -> None:
         judged = one["judged"]
@@ -195,7 +196,7 @@ class Evidence:
         error = logs.std() * np.sqrt(dependence.Variances.given(belief).of(_LATEST))
         judged["usual"] = logs.mean() + _SURPRISING * error * np.array([-1, 1])
 
-    def _review(self, one: np.void, process: _Process, calm: bool) -> None:
+    def _review(self, one: np.void, process: _Process, shape: float) -> None:
         """Learn what changes slowly: the step, the lots, a weak tail, the skew and the offsets.
 
         The last two take a fit of the whole model. While nothing is amiss, that waits for its turn.
@@ -203,7 +204,7 @@ class Evidence:
         total, learnt, tail = one["total"], one["learnt"], one["tail"]
         is_due = total >= one["review_at"] or one["changed_at"] or tail["readings"]
         if is_due:
-            one["review_at"] = total + self._wait(total, process.latest, calm)
+            one["review_at"] = total + self._wait(total, process.latest, calm=shape > 0)
         one["step"] = instrument_step(process.latest)
         learnt["dependence"] = belief = self._learn_dependence(process)
         if process.is_new and learnt["readings"]:
@@ -221,10 +222,9 @@ class Evidence:
         scatter = found.posterior.scatter(_DOUBT)
         learnt["skews"], learnt["log_sigma"] = 0, scatter.log_sigma
         learnt["skews"][: len(scatter.skews)] = scatter.skews
-        if calm and (percentile := found.figures(None)[0]) > 0:
-            guess = 1.28 * exp(-scatter.log_sigma[family.WEIBULL])
-            one["baseline_offset"] = log(percentile) - self._as_baseline(logs, censored, guess)
-            one["window_offset"] = log(percentile) - self._as_plotted(logs, censored, guess)
+        if shape and (percentile := found.figures(None)[0]) > 0 and not censored.all():
+            offsets = log(percentile) - self._weibull_percentiles(logs, censored, shape)
+            one["baseline_offset"], one["window_offset"] = offsets
 
     def _wait(self, total: float, latest: Floats, calm: bool) -> float:
         """Return how many readings are to come before the next fit."""
@@ -241,30 +241,17 @@ class Evidence:
         middle, high = np.sort(logs)[[len(logs) // 2, len(logs) * 9 // 10]]
         return np.minimum(logs, middle + _HIGHEST * (high - middle)), censored
 
-    def _as_baseline(self, logs: Floats, censored: Flags, guess: float) -> float:
-        """Return the ln x_R that a baseline would have, which raises lone weak readings."""
-        log_hazard, raised = self._design.log_hazard, logs
-        for _ in range(3):  # A wild reading drags the first mark down with it.
-            # A window's prior helps with few failures, but its grid is too coarse for many.
-            if np.count_nonzero(~censored) > _WIDEST and (fit := fit_logs(raised, censored)):
-                shape, log_percentile = fit[0], fit[1] + log_hazard / fit[0]
-            else:
-                (log_percentile,), (shape,) = self._weibulls(raised[None], censored[None], guess)
-            mark = log_percentile + (log(LONE_SHARE) - log_hazard) / shape
-            if mark - raised.min() < _SETTLED / shape:
-                break
-            raised = np.maximum(logs, mark)
-        return float(log_percentile)
-
-    def _as_plotted(self, logs: Floats, censored: Flags, guess: float) -> float:
-        """Return the median ln x_R of the plotted windows, were there no offset."""
-        width = min(max(WINDOW_READINGS, self._design.subgroup_size), len(logs))
+    def _weibull_percentiles(self, logs: Floats, censored: Flags, shape: float) -> Floats:
+        """Return the ln x_R of these readings at the baseline's β, and the median window's."""
+        peak, design = logs.max(), self._design
+        mean_power = np.exp(shape * (logs - peak)).sum() / np.count_nonzero(~censored)
+        width = min(max(WINDOW_READINGS, design.subgroup_size), len(logs))
         places = np.arange(len(logs) - width, -1, -width // 2)[:, None] + np.arange(width)
-        return median(self._weibulls(logs[places], censored[places], guess)[0].tolist())
-
-    def _weibulls(self, logs: Floats, censored: Flags, shape: float) -> tuple[Floats, Floats]:
-        counts, shapes = np.full(len(logs), float(logs.shape[1])), np.full(len(logs), shape)
-        return Window(logs, censored, counts, shapes).plotted(self._design.reliability)
+        counts, shapes = np.full(len(places), float(width)), np.full(len(places), shape)
+        plotted, _ = Window(logs[places], censored[places], counts, shapes).plotted(
+            design.reliability
+        )
+        return np.array([peak + (log(mean_power) + design.log_hazard) / shape, median(plotted)])
 
     def _at_most(self, values: Floats, step: Floats) -> Floats:
         """Return the most that failures can have been before they were rounded."""
@@ -272,10 +259,10 @@ class Evidence:
         most: Floats = np.maximum(values, every) if every else np.maximum(values + step / 2, step)
         return most
 
-    def _make_room(self, one: np.void, calm: bool) -> None:
+    def _make_room(self, one: np.void, shape: float) -> None:
         """Move the earlier readings into the tally, if they describe the present process."""
         process = self._process(one)
-        self._review(one, process, calm)
+        self._review(one, process, shape)
         staying = np.count_nonzero(process.places >= one["kept"] - _LEAST)
         if staying < len(process.places):
             older = _joined(process.latest[: len(process.places) - staying], process.older)

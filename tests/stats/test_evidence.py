@@ -35,7 +35,7 @@ def streamed(values, design=Design(), limit=GOOD_LIMIT):  # noqa: B008
     """Return the figures after all the values, without the rest of the chart."""
     evidence = Evidence(design)
     record = evidence.start(1)
-    evidence.add(record, values[None], np.zeros((1, len(values)), bool), np.array([True]))
+    evidence.add(record, values[None], np.zeros((1, len(values)), bool), np.array([12.0]))
     return evidence.capability(record, limit)[0]
 
 
@@ -54,7 +54,7 @@ def test_an_old_stream_is_fitted_no_more_often_than_a_young_one(monkeypatch):
     monkeypatch.setattr(evidence, "_estimate", lambda *given: fits.append(at) or fit(*given))
     record = evidence.start(1)
     for at, values in enumerate(strengths(10_000).reshape(-1, 1, 5)):  # noqa: B007
-        evidence.add(record, values, np.zeros((1, 5), bool), np.array([True]))
+        evidence.add(record, values, np.zeros((1, 5), bool), np.array([12.0]))
         evidence.capability(record, GOOD_LIMIT)
     young, *_, old = np.bincount(np.array(fits) // 500)
     assert old <= young < 100
