@@ -54,7 +54,7 @@ def _sides(history: StreamHistory, readings: list[StoredReading]) -> Iterator[Ju
         nonlocal run  # A reading that waits for its subgroup goes with the one before it.
         run, settings = run_of.get(stored.number, run), history.settings_at(stored.received)
         meaning = settings.unit, settings.design.reliability, settings.spec_limit
-        return run.baseline, None if settings.design.method == "paper" else run, meaning
+        return run.baseline, run if settings.design.learns else None, meaning
 
     before = None
     for (baseline, own, _), part in groupby((s for s in readings if s.number not in stuck), key_of):

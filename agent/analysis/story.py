@@ -168,7 +168,7 @@ def next_steps(status: Status, settings: Settings, suspect: str | None = None) -
     if status.suspect_lots:
         steps.append("Hold the suspect lots. Then release or reject each one, with a note.")
     accept = " If such readings are normal here, accept them."
-    accept *= settings.design.method != "paper"
+    accept *= settings.design.learns
     if change == "deterioration" or (change and too_high):
         steps.append(f"Once the cause is removed, resume the chart.{accept}")
     elif "spec" in rules:

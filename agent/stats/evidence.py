@@ -4,7 +4,7 @@ The record holds the latest readings themselves, and a tally of the older ones. 
 only stores it. The readings are reviewed when they have grown in number, or one is surprising.
 """
 
-from math import log, log2
+from math import exp, log, log2, sqrt
 from statistics import median
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from agent.stats.cells import GROUPS, Tally, cells, instrument_step, tally
 from agent.stats.design import Design, Flags, Floats, Points, States, record
 from agent.stats.fit import fit_logs
 from agent.stats.judging import Estimate, levels, sizes_of
+from agent.stats.learning import LONE_SHARE
 from agent.stats.recent import WINDOW_READINGS, charted_logs
 from agent.stats.window import Window
 
@@ -24,6 +25,8 @@ _WIDEST = 100  # Readings that are added at once
 _LEAST_SIZE = 1e-37  # Single precision holds this, and its inverse.
 # A reading is far too high at this many times the distance from the median to the highest tenth.
 _HIGHEST = 3.0
+# Two fits to N failures of one process differ in ln β by at most about this over √N.
+_SHAPE_LEEWAY = 3.5
 # The model is fitted again by the time that the readings have doubled, or this many have come.
 # During an alarm it is tried again sooner, as the offsets wait for its end.
 _REVIEW_READINGS, _RETRY = 2000, 200
@@ -223,8 +226,8 @@ class Evidence:
         learnt["skews"], learnt["log_sigma"] = 0, scatter.log_sigma
         learnt["skews"][: len(scatter.skews)] = scatter.skews
         if shape and (percentile := found.figures(None)[0]) > 0 and not censored.all():
-            offsets = log(percentile) - self._weibull_percentiles(logs, censored, shape)
-            one["baseline_offset"], one["window_offset"] = offsets
+            one["baseline_offset"] = log(percentile) - self._as_baseline(logs, censored, shape)
+            one["window_offset"] = log(percentile) - self._as_plotted(logs, censored, shape)
 
     def _wait(self, total: float, latest: Floats, calm: bool) -> float:
         """Return how many readings are to come before the next fit."""
@@ -241,17 +244,30 @@ class Evidence:
         middle, high = np.sort(logs)[[len(logs) // 2, len(logs) * 9 // 10]]
         return np.minimum(logs, middle + _HIGHEST * (high - middle)), censored
 
-    def _weibull_percentiles(self, logs: Floats, censored: Flags, shape: float) -> Floats:
-        """Return the ln x_R of these readings at the baseline's β, and the median window's."""
-        peak, design = logs.max(), self._design
-        mean_power = np.exp(shape * (logs - peak)).sum() / np.count_nonzero(~censored)
-        width = min(max(WINDOW_READINGS, design.subgroup_size), len(logs))
+    def _as_baseline(self, logs: Floats, censored: Flags, shape: float) -> float:
+        """Return the Weibull's ln x_R of these readings, at the baseline's β if they allow it.
+
+        The offset then makes up for chance in that β, but not for a change of the scatter.
+        """
+        peak, failures = float(logs.max()), np.count_nonzero(~censored)
+
+        def log_value(log_hazard: float, shape: float) -> float:
+            return peak + (log(np.exp(shape * (logs - peak)).sum() / failures) + log_hazard) / shape
+
+        # The baseline raises lone weak readings.
+        floor = log_value(log(LONE_SHARE * failures / len(logs)), shape)
+        if fit := fit_logs(np.maximum(logs, floor), censored):
+            leeway = exp(_SHAPE_LEEWAY / sqrt(failures))
+            shape = min(max(shape, fit[0] / leeway), fit[0] * leeway)
+        return log_value(self._design.log_hazard, shape)
+
+    def _as_plotted(self, logs: Floats, censored: Flags, shape: float) -> float:
+        """Return the median ln x_R of the plotted windows, were there no offset."""
+        width = min(max(WINDOW_READINGS, self._design.subgroup_size), len(logs))
         places = np.arange(len(logs) - width, -1, -width // 2)[:, None] + np.arange(width)
         counts, shapes = np.full(len(places), float(width)), np.full(len(places), shape)
-        plotted, _ = Window(logs[places], censored[places], counts, shapes).plotted(
-            design.reliability
-        )
-        return np.array([peak + (log(mean_power) + design.log_hazard) / shape, median(plotted)])
+        windows = Window(logs[places], censored[places], counts, shapes)
+        return float(median(windows.plotted(self._design.reliability)[0]))
 
     def _at_most(self, values: Floats, step: Floats) -> Floats:
         """Return the most that failures can have been before they were rounded."""

@@ -112,8 +112,9 @@ class Fit(NamedTuple):
 
 class Variation(NamedTuple):
     share: Floats  # Of the variance of ln x, between lots
-    variance: Floats  # Of the level's wander
-    span: Floats  # The readings for which one level lasts
+    # By series: the variance of the wander, in ln x and in ln β, and the readings that it lasts for
+    variance: Floats
+    span: Floats
 
 
 class Bank:
@@ -191,8 +192,7 @@ class Bank:
 
     def noise(self, filters: Filters) -> Floats:
         """Return the variance that one reading adds to each of the two series."""
-        scatter = np.maximum(filters["mean"][:, _FIRST[SCATTER], None], _LEAST_SCATTER)
-        noise: Floats = scatter**_NOISE_POWERS * self._noise_factors
+        noise: Floats = _scatter(filters)[:, None] ** _NOISE_POWERS * self._noise_factors
         return noise
 
     def weigh(self, filters: Filters) -> Fit:
@@ -208,20 +208,24 @@ class Bank:
         return Fit(log_weights, by_series.sum(axis=1), total, freedom)
 
     def variation(self, filters: Filters, lots: Lots) -> Variation:
-        """Sum up what has been learnt about the level, given the latest readings' lots."""
-        fit, noise = self.weigh(filters), self.noise(filters)[:, LEVEL]
+        """Sum up what has been learnt about the wander, given the latest readings' lots."""
+        fit, noise = self.weigh(filters), self.noise(filters)
         of_block = fit.total / fit.freedom * (self.ratios + 1 / self.size)
-        of_block *= filters["stretch"][:, LEVEL, None]
-        between = np.maximum(of_block - noise[:, None] / self.size, 0) * (self.ratios > 0)
+        of_block *= filters["stretch"].take(SERIES, axis=1)
+        between = np.maximum(of_block - noise.take(SERIES, axis=1) / self.size, 0) * (
+            self.ratios > 0
+        )
         lot_size, together = _lot_pattern(lots, self.size)
         lasting = self.size * (1 + _PERSISTENCES) / (1 - _PERSISTENCES)
         span = np.where(self._by_lot, np.maximum(lot_size, self.size)[:, None], lasting)
-        variance = fit.average(between)[:, LEVEL]
+        variance = fit.average(between)
+        spans = fit.average(between * span) / np.maximum(variance, _LEAST_SCATTER**6)
+        # The scatter goes with β to the power −2/3.
+        variance[:, SCATTER] *= (1.5 / _scatter(filters)) ** 2
 
+        share = variance[:, LEVEL] / (variance[:, LEVEL] + noise[:, LEVEL] * _LOG_VARIANCE_RATIO)
         # Where a block holds several lots, their differences count as scatter within it.
-        share = variance / (variance + noise * _LOG_VARIANCE_RATIO)
         share /= np.where(together > 0, np.maximum(together, share), 1)
-        spans = fit.average(between * span)[:, LEVEL] / np.maximum(variance, _LEAST_SCATTER**6)
         return Variation(share, variance, spans)
 
 
@@ -231,6 +235,11 @@ def log_sum_by_series(logs: Floats) -> Floats:
     terms = np.exp(logs - top.take(SERIES, axis=-1))
     result: Floats = top + np.log(np.add.reduceat(terms, _FIRST, axis=-1))
     return result
+
+
+def _scatter(filters: Filters) -> Floats:
+    scatter: Floats = np.maximum(filters["mean"][:, _FIRST[SCATTER]], _LEAST_SCATTER)
+    return scatter
 
 
 def _lot_pattern(lots: Lots, block: int) -> tuple[Floats, Floats]:

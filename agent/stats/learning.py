@@ -18,7 +18,7 @@ _FITS_AT_ONCE = 32  # Each needs 100 kB while it is worked out.
 # The part of alpha that healthy specimens below `weak_limit` take.
 _WEAK_ALPHA_SHARE = 0.04
 # The share of the baseline in which a lone specimen counts as a matter for `weak_specimen`.
-_LONE_SHARE = 0.008
+LONE_SHARE = 0.008
 # A reading is learnt as no higher than all but this share, as one wild value ruins a Weibull fit.
 _WILD_SHARE = 1e-5
 # Multiples of the golden ratio by square numbers have fractions that look random.
@@ -46,7 +46,7 @@ class Learner:
     def __init__(self, design: Design) -> None:
         self._design = design
         weak_share = _WEAK_ALPHA_SHARE * design.alpha / design.subgroup_size
-        self._marked = np.array([weak_share, _LONE_SHARE, 1 - _WILD_SHARE])
+        self._marked = np.array([weak_share, LONE_SHARE, 1 - _WILD_SHARE])
 
     def train(self, memories: Memories, logs: Floats, censored: Flags, last: Flags) -> None:
         """Learn a subgroup of Phase I, with the paper's recursion."""

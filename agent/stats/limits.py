@@ -79,6 +79,12 @@ class Limits:
         reach[:, 2:] = np.log(widening[:, 2:])
         return reach
 
+    def scatter_reach(self, counts: Floats, variance: Floats, span: Floats) -> Floats:
+        """The same for lots that differ in scatter. `variance` is that of their ln β."""
+        deviation = np.sqrt(variance * _lasting(counts / np.maximum(span, 1)))[:, None]
+        reach: Floats = self._errors * deviation * np.array([self._lever, self._lever, 1, 1])
+        return reach
+
 
 def _lasting(levels: Floats) -> Floats:
     """The part of a wander's variance that is left in its mean over so many levels."""

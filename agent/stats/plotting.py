@@ -64,9 +64,11 @@ class Plotter:
         for rows, part in some_rows(states, begun & (design.variation == "learn")):
             seen = self._bank.variation(part["shift_rule"]["calm"], part["recent"]["lots"])
             part["point"]["between_lot_share"] = seen.share
-            variance = seen.variance * shape[rows] ** 2
-            of_lots = self._limits.lot_reach(counts[rows], learnt[rows], variance, seen.span)
-            reach[rows] = np.hypot(reach[rows], of_lots)
+            (of_level, of_shape), (level_span, shape_span) = seen.variance.T, seen.span.T
+            of_level = of_level * shape[rows] ** 2
+            levels = self._limits.lot_reach(counts[rows], learnt[rows], of_level, level_span)
+            shapes = self._limits.scatter_reach(counts[rows], of_shape, shape_span)
+            reach[rows] = np.hypot(reach[rows], np.hypot(levels, shapes))
         reach[:, 3] += _hidden_scatter(point)
 
         point["correction"] = states["evidence"]["baseline_offset"]

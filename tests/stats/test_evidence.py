@@ -189,12 +189,13 @@ def test_lives_found_at_inspections_are_not_taken_as_exact():
 
 
 def test_high_outliers_that_the_baseline_did_not_learn_leave_the_centre_line_alone():
-    method, values = method_for(Design()), np.random.default_rng(0).lognormal(3.7, 0.11, 520)
+    method, values = method_for(Design()), np.random.default_rng(0).lognormal(3.7, 0.11, (520, 20))
     values[[366, 367]], values[480:] = 76, values[480:] * 0.7
-    states = method.start(1)
-    feed(method, states, values.reshape(-1, 1, 5))
+    states = method.start(20)
+    feed(method, states, values.reshape(-1, 5, 20).swapaxes(1, 2))
     truth = stats.lognorm(0.11, scale=np.exp(3.7)).ppf(0.01)
-    assert method.resume(states)["baseline_percentile"][0] == pytest.approx(truth, rel=0.05)
+    errors = method.resume(states)["baseline_percentile"] / truth - 1
+    assert np.quantile(abs(errors), 0.9) < 0.04
 
 
 @pytest.mark.parametrize(
@@ -245,3 +246,19 @@ def test_a_few_random_plants_do_not_refute_the_targets(section, kind, count):
         else:
             least, most = least - 2.58 * figure.error, most + 2.58 * figure.error
         assert least <= figure.value <= most, figure
+
+
+def test_the_centre_line_is_unbiased_and_makes_up_for_no_change_of_scatter():
+    method, random = method_for(Design()), np.random.default_rng(0)
+    states = method.start(30)
+    centres = feed(method, states, 450 * random.weibull(12, (150, 30, 5)))[-1][
+        "baseline_percentile"
+    ]
+    errors = np.log(centres / STRENGTH.ppf(0.01)) / (1.283 / 12)
+    assert abs(errors.mean()) < 3 * errors.std() / np.sqrt(30)
+    assert errors.std() < 0.3
+
+    evidence = Evidence(Design())
+    record, values = evidence.start(1), 450 * random.weibull(36, (1, 900))
+    evidence.add(record, values, values < 0, np.array([12.0]))
+    assert abs(record["baseline_offset"][0]) < 0.03  # The two shapes' x_R are 0.26 apart.

@@ -52,20 +52,20 @@ def test_the_papers_frozen_limits_of_the_percentile_are_exact_for_a_new_alpha(ru
 @pytest.mark.parametrize("subgroups", [1, 30])
 def test_a_change_there_and_back_leaves_the_chart_as_it_was(design, change, subgroups):
     method, other = method_for(design), replace(design, **change)
-    untouched, before = trained(design, subgroups)
+    untouched, _ = trained(design, subgroups)
     states = untouched.copy()
+    # Any change sets the limits again, and all but alpha's bring the next fit of the model forward.
+    refits = replace(other, alpha=design.alpha) != design
+    before = method.retune(untouched, replace(design, distribution="weibull") if refits else design)
     method_for(other).retune(states, design)
     after = method.retune(states, other)
     values = 430 * np.random.default_rng(5).weibull(12, (12, 6, 5))
     pairs = (after, before), (feed(method, states, values), feed(method, untouched, values))
     for ours, expected in pairs:
         np.testing.assert_array_equal(ours["signals"], expected["signals"])
-        for name in "shape", "baseline_shape", "shift_evidence", "weak_limit":
+        figures = "percentile", "baseline_percentile", "shape", "baseline_shape", "shift_evidence"
+        for name in (*figures, "weak_limit", *LIMITS):
             np.testing.assert_allclose(ours[name], expected[name], rtol=1e-6, err_msg=name)
-        # A change brings the next review of the lots and of the Weibull's bias forward.
-        for name in ("percentile", "baseline_percentile", *LIMITS):
-            close = 1e-6 if design.method == "paper" else 0.02 if set(change) == {"alpha"} else 0.1
-            np.testing.assert_allclose(ours[name], expected[name], rtol=close, err_msg=name)
 
 
 @pytest.mark.parametrize("design", DESIGNS)
