@@ -100,11 +100,7 @@ def load_prior(data: Json) -> Prior:
 
 def _text(data: Json) -> bytes:
     text = to_json({"version": VERSION, **data}, inf_nan_mode="constants")
-    if len(text) < COMPRESSED_FROM_BYTES:
-        return text
-    # Most of it is packed numbers, in which nothing repeats but zeros.
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    return packer.compress(text) + packer.flush()
+    return text if len(text) < COMPRESSED_FROM_BYTES else zlib.compress(text, 1)
 
 
 @contextmanager
