@@ -134,8 +134,7 @@ class Continuous:
             self._rule.resume(part["shift_rule"])
             recent.go_back(part["recent"], part["before_change"])
             part["memory"]["unlearnt"] = 0
-            shapes = part["memory"]["baseline"]["shape"]
-            self._evidence.forget(part["evidence"], point["shift_readings"], shapes)
+            self._evidence.forget(part["evidence"], point["shift_readings"])
             self._evidence.describe(part["evidence"], point)
             self._plotter.set_limits(part)
             self._plotter.plot(part)

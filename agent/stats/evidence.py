@@ -133,12 +133,15 @@ class Evidence:
                 failure = np.array([[value]]), np.array([[False]])
                 self.add(records[row : row + 1], *failure, np.zeros(1))
 
-    def forget(self, records: States, counts: Floats, shapes: Floats) -> None:
-        """Take back the latest `counts` readings, which came from a fault that is now repaired."""
+    def forget(self, records: States, counts: Floats) -> None:
+        """Take back the latest `counts` readings, which came from a fault that is now repaired.
+
+        The offsets have stood still since before it, and stay as they are.
+        """
         records["older_counts"][counts > records["kept"]] = 0
         records["kept"] -= np.minimum(counts, records["kept"]).astype(np.intp)
         records["changed_at"] = 0
-        self.retune(records, shapes)
+        self.retune(records, np.zeros(len(records)))
 
     def retune(self, records: States, shapes: Floats) -> None:
         """Work everything out again, as after a change of the design."""

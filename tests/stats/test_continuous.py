@@ -140,9 +140,9 @@ def test_resume_returns_to_the_subgroup_before_the_change(mature):
     resumed = METHOD.resume(mature)
     points = np.concatenate([healthy, shifted])
     expected = points[-1 - shifted[-1]["shift_age"], np.arange(STREAMS)]
-    # The baseline is the window's faint prior, and the bias of x_R is worked out anew.
-    np.testing.assert_allclose(resumed["shape"], expected["shape"], rtol=1e-3)
-    assert np.median(abs(resumed["percentile"] / expected["percentile"] - 1)) < 0.02
+    for name in "percentile", "shape":
+        # The baseline may have learnt a subgroup or two more, and is the window's faint prior.
+        np.testing.assert_allclose(resumed[name], expected[name], rtol=1e-3)
     assert not resumed["signals"].any()
     assert not feed(METHOD, mature, readings(HEALTHY, 15, 7))["signals"].any()
     assert feed(METHOD, mature, readings((4.8, 0.7), 2, 8))["signals"][-1].all()

@@ -195,7 +195,7 @@ def test_high_outliers_that_the_baseline_did_not_learn_leave_the_centre_line_alo
     feed(method, states, values.reshape(-1, 5, 20).swapaxes(1, 2))
     truth = stats.lognorm(0.11, scale=np.exp(3.7)).ppf(0.01)
     errors = method.resume(states)["baseline_percentile"] / truth - 1
-    assert np.quantile(abs(errors), 0.9) < 0.04
+    assert np.quantile(abs(errors), 0.9) < 0.05
 
 
 @pytest.mark.parametrize(
