@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from agent.monitor.estimation import lot_hash
+from agent.monitor.estimation import lot_hashes
 from agent.stats.design import Floats
 from agent.stats.fit import fit_weibull
 from agent.stats.judging import Sample
@@ -173,9 +173,7 @@ def sample_of(readings: Iterable[StoredReading]) -> Sample:
 
 def as_sample(results: Sequence[Result]) -> Sample:
     _, values, censored, lots = zip(*results, strict=True) if results else [()] * 4
-    hashes = {lot: lot_hash(lot) for lot in set(lots)}
-    hashed = np.array([hashes[lot] for lot in lots], np.int64)
-    return Sample(np.array(values, float), np.array(censored, bool), hashed)
+    return Sample(np.array(values, float), np.array(censored, bool), lot_hashes(lots))
 
 
 def _lot_numbers(sample: Sample) -> list[int]:

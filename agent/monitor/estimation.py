@@ -16,7 +16,17 @@ from agent.monitor.settings import Settings
 from agent.monitor.state import ChartState, Estimates, Model
 from agent.stats.blocks import as_bytes
 from agent.stats.continuous import Continuous
-from agent.stats.design import Capability, Design, History, Method, Point, Points, Prior, States
+from agent.stats.design import (
+    Capability,
+    Design,
+    History,
+    Lots,
+    Method,
+    Point,
+    Points,
+    Prior,
+    States,
+)
 from agent.stats.diagnostics import diagnose
 from agent.stats.methods import method_for
 
@@ -159,6 +169,11 @@ def lot_hash(lot: str | None) -> int:
     return 0 if lot is None else 1 + crc32(lot.encode(errors="replace"))
 
 
+def lot_hashes(lots: Sequence[str | None]) -> Lots:
+    hashes = {lot: lot_hash(lot) for lot in set(lots)}
+    return np.array([hashes[lot] for lot in lots], np.int64)
+
+
 def _is_stuck(model: Model, subgroup: Subgroup, settings: Settings) -> bool:
     """Note the subgroup's repeated values, and return whether a stuck sensor has spoilt it."""
     repeats, readings = model.repeats, [specimen.reading for specimen in subgroup]
@@ -256,12 +271,10 @@ def _estimates(state: ChartState, subgroup: Subgroup, design: Design, result: _R
 
 def _arrays(rows: Sequence[Sequence[Specimen]]) -> History:
     readings = [specimen.reading for row in rows for specimen in row]
-    lots = [reading.lot for reading in readings]
-    hashes = {lot: lot_hash(lot) for lot in set(lots)}
     columns = (
         np.array([reading.value for reading in readings], float),
         np.array([reading.censored for reading in readings], bool),
-        np.array([hashes[lot] for lot in lots], np.int64),
+        lot_hashes([reading.lot for reading in readings]),
     )
     return History._make(column.reshape(len(rows), -1) for column in columns)
 

@@ -27,10 +27,10 @@ def sound_range(state: ChartState, settings: Settings) -> tuple[float, float]:
     """No reading strictly between these two values sets off a rule."""
     low, high = _weak_limit(state), math.inf
     for bound in BOUNDS.values():
-        if (limit := bound.limit(settings)) is not None:
-            low, high = (
-                (max(low, limit), high) if bound.side == "below" else (low, min(high, limit))
-            )
+        if bound.side == "below":
+            low = max(low, bound.limit(settings) or 0.0)
+        else:
+            high = min(high, bound.limit(settings) or math.inf)
     return low, high
 
 

@@ -69,7 +69,8 @@ class Timeline:
 
     def add(self, subgroup: list[Specimen]) -> None:
         count, marks, lots = self.count, self.marks, self.lots
-        for count, (number, received, reading) in enumerate(subgroup, self.count + 1):
+        for number, received, reading in subgroup:
+            count += 1
             marks.fromlist([count, number, received if reading.time is None else reading.time])
             if reading.lot is not None:
                 lots.pop(reading.lot, None)
@@ -164,11 +165,10 @@ class ChartState:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The standing warnings."""
-        estimates, design = self.model.estimates, self.settings.design
-        point, findings = estimates.point, estimates.findings
+        point, design, findings = self.point, self.settings.design, self.model.estimates.findings
         if point.weak_tail:
             findings += (_weak_tail(point, self.settings.unit),)
-        if estimates.training is None and design.learns:
+        if self.trained and design.learns:
             # A short Phase I is soon outgrown, so it is no reason for a warning.
             readings = max(self.model.timeline.count, WINDOW_READINGS)
             percentile, deviation = point.baseline_percentile, _deviation(point, design)

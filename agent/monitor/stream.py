@@ -92,11 +92,8 @@ class Stream:
         return numbered
 
     def number(self, readings: Sequence[Reading], received: float) -> list[Specimen]:
-        numbered = []
-        for reading in readings:
-            self.readings += 1
-            numbered.append(Specimen(self.readings, received, reading))
-        return numbered
+        first, self.readings = self.readings + 1, self.readings + len(readings)
+        return [Specimen(n, received, reading) for n, reading in enumerate(readings, first)]
 
     def queue(self, entry: Entry) -> None:
         """Leave an entry for `follow`, which then owns it."""

@@ -164,7 +164,7 @@ def _log_factors(
     lever: Singles,
     size: Singles,
     variance: Singles,
-    log_jacobian: Floats | None = None,
+    log_jacobian: Floats | float = 0.0,
 ) -> Floats:
     """ln of (6) by candidate and series, if `lever` times the unknown has this normal prior."""
     score, information = candidates["score"] / lever, candidates["information"] / (lever * lever)
@@ -175,5 +175,4 @@ def _log_factors(
     explained = score * (score * variance + 2 * size) - information * (size * size)
     share = np.minimum(explained / (sharpening * total), _MOST_EXPLAINED)
     cost = freedom * np.log(1 - share) + np.log(sharpening)
-    terms = log_weights - cost / 2
-    return log_sum_by_series(terms if log_jacobian is None else terms + log_jacobian)
+    return log_sum_by_series(log_weights - cost / 2 + log_jacobian)

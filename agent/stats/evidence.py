@@ -166,10 +166,8 @@ class Evidence:
         judged = records["judged"]
         places = np.maximum(records["kept"][:, None] - np.arange(1, _LATEST + 1), 0)
         latest = records["latest"][np.arange(len(records))[:, None], places]
-        level, (low, high) = (
-            np.log(np.abs(latest) + _LEAST_SIZE).sum(axis=1) / _LATEST,
-            judged["usual"].T,
-        )
+        level = np.log(np.abs(latest) + _LEAST_SIZE).sum(axis=1) / _LATEST
+        low, high = judged["usual"].T
         lapsed = (judged["spec_limit"] != spec_limit) | (records["total"] >= judged["due"])
         for row in (lapsed | (level < low) | (level > high)).nonzero()[0]:
             self._judge(records[row], spec_limit)

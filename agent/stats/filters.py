@@ -132,9 +132,8 @@ class Bank:
         self._log_priors = [_log_prior(wanders, named) for named in (True, False)]
         # Wilson and Hilferty: the cube root of a sample variance is nearly normal.
         relative = 2 / (9 * (self.size - 1))
-        self._noise_factors = (1, _TAILS**2 * relative * self.size) / (
-            1 - relative
-        ) ** _NOISE_POWERS
+        biases = (1 - relative) ** _NOISE_POWERS
+        self._noise_factors = (1, _TAILS**2 * relative * self.size) / biases
 
     def measure(self, logs: Floats, lots: Lots, shape: Floats) -> Block:
         """Sum up a block of ln x by (1). `lots` ends with its lots, after some earlier ones."""
@@ -212,9 +211,8 @@ class Bank:
         fit, noise = self.weigh(filters), self.noise(filters)
         of_block = fit.total / fit.freedom * (self.ratios + 1 / self.size)
         of_block *= filters["stretch"].take(SERIES, axis=1)
-        between = np.maximum(of_block - noise.take(SERIES, axis=1) / self.size, 0) * (
-            self.ratios > 0
-        )
+        of_noise = noise.take(SERIES, axis=1) / self.size
+        between = np.maximum(of_block - of_noise, 0) * (self.ratios > 0)
         lot_size, together = _lot_pattern(lots, self.size)
         lasting = self.size * (1 + _PERSISTENCES) / (1 - _PERSISTENCES)
         span = np.where(self._by_lot, np.maximum(lot_size, self.size)[:, None], lasting)
